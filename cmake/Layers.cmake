@@ -9,6 +9,14 @@ function(cryptogen_warnings target)
                                            $<$<BOOL:${CRYPTOGEN_WERROR}>:-Werror>)
 endfunction()
 
+# Gives a program jemalloc. The sanitizers bring allocators of their own.
+function(cryptogen_allocator target)
+  if(NOT CRYPTOGEN_SANITIZE)
+    target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src/cli/allocator.cpp)
+    target_link_libraries(${target} PRIVATE PkgConfig::Jemalloc)
+  endif()
+endfunction()
+
 # cryptogen_layer(<name> SOURCES ... [PUBLIC <libraries>] [PRIVATE <libraries>])
 function(cryptogen_layer name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;PUBLIC;PRIVATE")

@@ -8,30 +8,28 @@
 namespace cryptogen {
 namespace {
 
-constexpr std::align_val_t kCacheLine{64};
+constexpr size_t kCacheLine = 64;
+constexpr size_t kPage = 4096;
 
-// From here on a mapping of its own pays: huge pages spare the TLB while weights stream, and the
-// memory goes back to the system when it is freed.
-constexpr size_t kMappedFrom = size_t{16} << 20;
+// From here on huge pages pay: they spare the TLB while weights stream.
+constexpr size_t kHugeFrom = size_t{2} << 20;
+
+std::align_val_t alignment(size_t bytes) {
+  return std::align_val_t{bytes < kHugeFrom ? kCacheLine : kPage};
+}
 
 }  // namespace
 
 void* allocate_aligned(size_t bytes) {
-  if (bytes < kMappedFrom) return ::operator new(bytes, kCacheLine);
-  void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (memory == MAP_FAILED) throw std::bad_alloc();
+  void* memory = ::operator new(bytes, alignment(bytes));
 #ifdef MADV_HUGEPAGE
-  madvise(memory, bytes, MADV_HUGEPAGE);
+  if (bytes >= kHugeFrom) madvise(memory, bytes, MADV_HUGEPAGE);
 #endif
   return memory;
 }
 
 void free_aligned(void* memory, size_t bytes) noexcept {
-  if (bytes < kMappedFrom) {
-    ::operator delete(memory, kCacheLine);
-  } else {
-    munmap(memory, bytes);
-  }
+  ::operator delete(memory, alignment(bytes));
 }
 
 void wipe(void* memory, size_t bytes) noexcept {

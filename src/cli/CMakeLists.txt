@@ -7,6 +7,7 @@ target_link_libraries(cryptogen PRIVATE cryptogen::cryptogen cryptogen_files cry
                                         PkgConfig::OpenBLAS spdlog::spdlog)
 set_target_properties(cryptogen PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 cryptogen_warnings(cryptogen)
+cryptogen_allocator(cryptogen)
 
 # These run once, on a few words, and are slow to optimise.
 set_source_files_properties(arguments.cpp json.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -1,0 +1,7 @@
+// A step frees and takes again hundreds of megabytes. glibc's allocator hands them back to the
+// kernel each time, and faulting them in anew costs a tenth of the run. With these settings
+// jemalloc keeps blocks of any size for a few seconds, and on huge pages.
+
+#include <jemalloc/jemalloc.h>
+
+const char* malloc_conf = "narenas:1,oversize_threshold:0,thp:always,dirty_decay_ms:5000";
