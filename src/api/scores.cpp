@@ -3,21 +3,21 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/floats.h"
+#include "cryptogen/error.h"
+
 namespace cryptogen::api {
-namespace {
-
-double log_sum_exp(std::span<const float> logits, double largest) {
-  double sum = 0;
-  for (const float logit : logits) sum += std::exp(logit - largest);
-  return largest + std::log(sum);
-}
-
-}  // namespace
 
 Distribution::Distribution(std::span<const float> logits)
-    : logits_(logits),
-      best_(static_cast<Token>(std::ranges::max_element(logits) - logits.begin())),
-      log_total_(log_sum_exp(logits, logits[best_])) {}
+    : logits_(logits), weights_(logits.size()) {
+  const float largest = largest_of(logits);
+  best_ = static_cast<Token>(std::ranges::find(logits, largest) - logits.begin());
+  if (best_ == logits.size()) throw ModelError("the model's arithmetic overflows single precision");
+  std::ranges::transform(logits, weights_.begin(), [largest](float x) { return x - largest; });
+  exponentiate(weights_);
+  total_ = sum_of(weights_);
+  log_total_ = largest + std::log(total_);
+}
 
 std::vector<Logprob> Distribution::likeliest(size_t count) const {
   std::vector<Logprob> all(logits_.size());
@@ -32,11 +32,13 @@ std::vector<Logprob> Distribution::likeliest(size_t count) const {
 }
 
 double Distribution::divergence(const Distribution& other) const {
-  double sum = 0;
-  for (Token token = 0; token < logits_.size(); ++token) {
-    sum += std::exp(logprob(token)) * (logprob(token) - other.logprob(token));
+  // Each term is a small difference of large numbers, so it is taken in double precision.
+  const double offset = other.log_total_ - log_total_;
+  Buffer<float> terms(logits_.size());
+  for (size_t i = 0; i < terms.size(); ++i) {
+    terms[i] = weights_[i] * static_cast<float>(double{logits_[i]} - other.logits_[i] + offset);
   }
-  return sum;
+  return sum_of(terms) / total_;
 }
 
 }  // namespace cryptogen::api

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "base/integers.h"
+#include "base/memory.h"
 #include "cryptogen/generation.h"
 
 namespace cryptogen::api {
@@ -26,7 +26,9 @@ class Distribution {
 
  private:
   std::span<const float> logits_;
+  Buffer<float> weights_;  // the probabilities, times `total_`
   Token best_;
+  double total_;
   double log_total_;
 };
 

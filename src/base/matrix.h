@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <span>
 
 #include "base/memory.h"
@@ -11,7 +12,15 @@ template <class T>
 class Matrix {
  public:
   Matrix() = default;
-  Matrix(size_t rows, size_t cols) : rows_(rows), cols_(cols), values_(rows * cols, T{}) {}
+  Matrix(size_t rows, size_t cols) : rows_(rows), cols_(cols), values_(rows * cols) {
+    std::ranges::fill(values_, T{});
+  }
+
+  /// With every row the same.
+  Matrix(size_t rows, std::span<const T> each)
+      : rows_(rows), cols_(each.size()), values_(rows * cols_) {
+    for (size_t i = 0; i < rows; ++i) std::ranges::copy(each, row(i).begin());
+  }
 
   size_t rows() const { return rows_; }
   size_t cols() const { return cols_; }

@@ -28,14 +28,14 @@ CBLAS_TRANSPOSE order(bool transposed) { return transposed ? CblasTrans : CblasN
 }  // namespace
 
 template <class T>
-Matrix<T> multiply(View<T> left, View<T> right) {
+Matrix<T> multiply(View<T> left, View<T> right, std::span<const T> bias) {
   // OpenBLAS's own threads would spin against ours between calls.
   if (openblas_get_num_threads() != 1) openblas_set_num_threads(1);
 
   const size_t rows = left.transposed ? left.cols : left.rows;
   const size_t inner = left.transposed ? left.rows : left.cols;
   const size_t cols = right.transposed ? right.rows : right.cols;
-  Matrix<T> product(rows, cols);
+  Matrix<T> product = bias.empty() ? Matrix<T>(rows, cols) : Matrix<T>(rows, bias);
 
   constexpr size_t kLarge = size_t{1} << 19;
   const size_t part = ceil_div(cols, inner * cols < kLarge ? 1 : thread_count());
@@ -56,7 +56,7 @@ Matrix<T> multiply(View<T> left, View<T> right) {
   return product;
 }
 
-template Matrix<float> multiply(View<float>, View<float>);
-template Matrix<double> multiply(View<double>, View<double>);
+template Matrix<float> multiply(View<float>, View<float>, std::span<const float>);
+template Matrix<double> multiply(View<double>, View<double>, std::span<const double>);
 
 }  // namespace cryptogen::model

@@ -15,6 +15,9 @@ struct View {
   bool transposed = false;
 
   View columns(size_t first, size_t count) const { return {data + first, rows, count, stride}; }
+  View slice(size_t first, size_t count) const {
+    return {data + first * stride, count, cols, stride};
+  }
   View transpose() const { return {data, rows, cols, stride, !transposed}; }
 };
 
@@ -23,8 +26,8 @@ View<T> view(const Matrix<T>& matrix) {
   return {matrix.values().data(), matrix.rows(), matrix.cols(), matrix.cols()};
 }
 
-/// Large products run on all cores.
+/// Adds `bias`, if there is one, to each row of the product. Large products run on all cores.
 template <class T>
-Matrix<T> multiply(View<T> left, View<T> right);
+Matrix<T> multiply(View<T> left, View<T> right, std::span<const T> bias = {});
 
 }  // namespace cryptogen::model

@@ -15,9 +15,6 @@ namespace {
 
 using Vector = std::vector<double>;
 
-// A bound for each Layer and Quantity. That of the residual is what one block can add to its norm.
-using Bounds = std::array<double, kQuantities>;
-
 constexpr double kGeluMinimum = -0.1701;
 
 double unit(int fraction) { return std::ldexp(1.0, -fraction); }
@@ -78,6 +75,15 @@ double spectral_radius(Matrix<double> matrix) {
   }
 }
 
+// A bound on |y W| / |y|: the fourth root of the sum of the singular values' fourth powers.
+double stretch(const Matrix<float>& weight) {
+  // A sum of n products in single precision is off by under n 2^-23 of their magnitudes.
+  const double error =
+      static_cast<double>(weight.cols()) * unit(23) * std::pow(norm(weight.values()), 2);
+  return std::sqrt(norm(multiply(view(weight), view(weight).transpose()).values()) + error);
+}
+
+// The bound for the residual is what this block can add to its norm.
 class BlockProof {
  public:
   BlockProof(const Folded& model, const Formats& formats, size_t block)
@@ -86,7 +92,7 @@ class BlockProof {
     bound_mlp();
   }
 
-  const Bounds& bounds() const { return bounds_; }
+  const Magnitudes& bounds() const { return bounds_; }
 
  private:
   const files::Affine& layer(Layer which) const { return model_->at({block_, which}); }
@@ -157,25 +163,41 @@ class BlockProof {
     write_to_residual(kAttentionOut, std::move(out));
   }
 
-  // Each neuron lies between GELU's minimum and its own largest input: interval arithmetic.
+  // GELU lies between its minimum and max(x, 0). So an output is pushed one way by the neurons
+  // whose weights have that sign, as far as y W1 can drive them: each to its own largest, or all
+  // together to the length that W1 can give. The others push only by their minimum.
   void bound_mlp() {
-    const Vector hidden = reach(layer(kMlpIn).weight, input_length(kMlpIn));
-    bounds_[kMlpIn] = largest(with_bias(hidden, layer(kMlpIn)));
+    const files::Affine& in = layer(kMlpIn);
+    const Vector hidden = reach(in.weight, input_length(kMlpIn));
+    bounds_[kMlpIn] = largest(with_bias(hidden, in));
 
     const double error = nonlinear::Gelu::kError + unit(formats_->input_fraction(kMlpOut));
+    const double length = stretch(in.weight) * input_length(kMlpIn);
     const Matrix<float>& weight = layer(kMlpOut).weight;
-    Vector centre(weight.cols());
-    Vector radius(weight.cols());
-    for (size_t i = 0; i < weight.rows(); ++i) {
-      const double low = kGeluMinimum - error;
-      const double high = std::max(hidden[i] + layer(kMlpIn).bias[i], 0.0) + error;
-      for (size_t j = 0; j < weight.cols(); ++j) {
-        centre[j] += (high + low) / 2 * weight(i, j);
-        radius[j] += (high - low) / 2 * std::abs(weight(i, j));
+    Vector out(weight.cols());
+    for (const double sign : {1, -1}) {
+      Vector each(out.size());
+      Vector squares(out.size());
+      Vector biases(out.size());
+      Vector rest(out.size());
+      for (size_t i = 0; i < weight.rows(); ++i) {
+        const double high = std::max(hidden[i] + in.bias[i], 0.0);
+        const double bias = std::max(in.bias[i], 0.0F);
+        for (size_t j = 0; j < out.size(); ++j) {
+          const double size = std::abs(weight(i, j));
+          const double with = (size + sign * weight(i, j)) / 2;
+          each[j] += with * high;
+          squares[j] += with * with;
+          biases[j] += with * bias;
+          rest[j] += size * error - (size - with) * kGeluMinimum;
+        }
+      }
+      for (size_t j = 0; j < out.size(); ++j) {
+        const double together = length * std::sqrt(squares[j]) + biases[j];
+        out[j] = larger(out[j], std::min(each[j], together) + rest[j]);
       }
     }
-    for (size_t j = 0; j < radius.size(); ++j) radius[j] += std::abs(centre[j]);
-    write_to_residual(kMlpOut, std::move(radius));
+    write_to_residual(kMlpOut, std::move(out));
   }
 
   void write_to_residual(Layer which, Vector out) {
@@ -188,54 +210,60 @@ class BlockProof {
   const Folded* model_;
   const Formats* formats_;
   size_t block_;
-  Bounds bounds_{};
+  Magnitudes bounds_{};
 };
+
+}  // namespace
+
+std::vector<Magnitudes> prove_bounds(const Folded& model, const Formats& formats) {
+  const files::Shape& shape = model.config.shape;
+  std::vector<Magnitudes> bounds(shape.blocks + 1);
+  parallel_for(shape.blocks,
+               [&](size_t block) { bounds[block] = BlockProof(model, formats, block).bounds(); });
+
+  double residual = longest_row(model.token_embedding) + longest_row(model.position_embedding) +
+                    nonlinear::LayerNorm::headroom(shape.width, model.config.epsilon);
+  for (Magnitudes& block : bounds) block[kResidualNorm] = residual += block[kResidualNorm];
+
+  const files::Affine& head = model.at({shape.blocks, kHead});
+  const double length = formats.layer_norm().norm_bound(formats.input_fraction(kHead));
+  bounds.back()[kHead] = largest(with_bias(reach(head.weight, length), head));
+
+  // The margin covers this file's floating point, p being under its power of two, and the unit that
+  // a truncation wants to spare.
+  for (Magnitudes& block : bounds) {
+    for (double& bound : block) bound = bound * (1 + unit(10)) + unit(7);
+  }
+  return bounds;
+}
+
+Ranges ranges_for(std::span<const Magnitudes> bounds) {
+  // In the order of the forward pass, so that a refusal names the cause and not an effect.
+  constexpr std::array<size_t, kQuantities> kOrder = {kQkv,   kScore,  kMixedValue,   kAttentionOut,
+                                                      kMlpIn, kMlpOut, kResidualNorm, kHead};
+  Ranges ranges;
+  ranges.fill(1);
+  for (size_t block = 0; block < bounds.size(); ++block) {
+    for (const size_t quantity : kOrder) {
+      const double bound = bounds[block][quantity];
+      const double limit = unit(-Formats::widest()[quantity]);
+      if (!(bound < limit)) {
+        throw ModelError(fmt::format(
+            "{} may reach {:.3g}, past the {:.0f} that its number format can hold; only --engine "
+            "float can run this model",
+            name_of(quantity, block), bound, limit));
+      }
+      ranges[quantity] = std::max(ranges[quantity], std::ilogb(bound) + 1);
+    }
+  }
+  return ranges;
+}
 
 std::string name_of(size_t quantity, size_t block) {
   if (quantity == kScore) return fmt::format("a score of h.{}.attn", block);
   if (quantity == kMixedValue) return fmt::format("a value of h.{}.attn", block);
   if (quantity == kResidualNorm) return fmt::format("the residual stream after h.{}", block);
   return Site{block, kLayers[quantity]}.name();
-}
-
-void widen(Ranges& ranges, size_t quantity, double bound, size_t block) {
-  // The margin covers this file's floating point, p being under its power of two, and the unit that
-  // a truncation wants to spare.
-  const double padded = bound * (1 + unit(10)) + unit(7);
-  const int limit = Formats::widest()[quantity];
-  if (!(padded < unit(-limit))) {
-    throw ModelError(fmt::format(
-        "{} may reach {:.3g}, past the {:.0f} that its number format can hold; only --engine float "
-        "can run this model",
-        name_of(quantity, block), bound, unit(-limit)));
-  }
-  ranges[quantity] = std::max(ranges[quantity], std::ilogb(padded) + 1);
-}
-
-}  // namespace
-
-Ranges prove_ranges(const Folded& model, const Formats& formats) {
-  const files::Shape& shape = model.config.shape;
-  std::vector<Bounds> blocks(shape.blocks);
-  parallel_for(shape.blocks,
-               [&](size_t block) { blocks[block] = BlockProof(model, formats, block).bounds(); });
-
-  Ranges ranges;
-  ranges.fill(1);
-  double residual = longest_row(model.token_embedding) + longest_row(model.position_embedding) +
-                    nonlinear::LayerNorm::headroom(shape.width, model.config.epsilon);
-  for (size_t block = 0; block < shape.blocks; ++block) {
-    residual += blocks[block][kResidualNorm];
-    blocks[block][kResidualNorm] = residual;
-    for (const size_t quantity : std::array<size_t, 7>{kQkv, kScore, kMixedValue, kAttentionOut,
-                                                       kMlpIn, kMlpOut, kResidualNorm}) {
-      widen(ranges, quantity, blocks[block][quantity], block);
-    }
-  }
-  const files::Affine& head = model.at({shape.blocks, kHead});
-  const double length = formats.layer_norm().norm_bound(formats.input_fraction(kHead));
-  widen(ranges, kHead, largest(with_bias(reach(head.weight, length), head)), shape.blocks);
-  return ranges;
 }
 
 }  // namespace cryptogen::model

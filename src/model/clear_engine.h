@@ -24,8 +24,8 @@ class ClearEngine {
     for (Cache& cache : cache_) cache.clear();
   }
 
-  /// Enough for OpenBLAS to reach its speed, while little is wasted on masked scores.
-  static size_t begin_chunk(size_t remaining) { return std::min<size_t>(remaining, 256); }
+  /// Enough for OpenBLAS to reach its speed.
+  static size_t begin_chunk(size_t remaining) { return std::min<size_t>(remaining, 512); }
 
   static Tensor last_rows(const Tensor& x, size_t count) {
     Tensor rows(count, x.cols());
@@ -51,17 +51,24 @@ class ClearEngine {
     const View<T> cached{cache.data(), cache.size() / (2 * width), 2 * width, 2 * width};
 
     Tensor mixed(qkv.rows(), width);
+    const size_t earlier = cached.rows - qkv.rows();
+    // Queries go in strips, so that their scores stay in cache and few of them are masked.
+    constexpr size_t kStrip = 128;
     parallel_for(config_.shape.heads, [&](size_t head) {
       const size_t first = head * head_width;
-      Tensor scores = multiply(view(qkv).columns(first, head_width),
-                               cached.columns(first, head_width).transpose());
-      for (size_t t = 0; t < qkv.rows(); ++t) {
-        const size_t seen = cached.rows - qkv.rows() + t + 1;
-        softmax(scores.row(t).first(seen), head * qkv.rows() + t);
-        std::ranges::fill(scores.row(t).subspan(seen), 0);
+      for (size_t top = 0; top < qkv.rows(); top += kStrip) {
+        const size_t rows = std::min(kStrip, qkv.rows() - top);
+        const View<T> visible = cached.slice(0, earlier + top + rows);
+        Tensor scores = multiply(view(qkv).slice(top, rows).columns(first, head_width),
+                                 visible.columns(first, head_width).transpose());
+        for (size_t t = 0; t < rows; ++t) {
+          const size_t seen = earlier + top + t + 1;
+          softmax(scores.row(t).first(seen), head * qkv.rows() + top + t);
+          std::ranges::fill(scores.row(t).subspan(seen), 0);
+        }
+        const Tensor result = multiply(view(scores), visible.columns(width + first, head_width));
+        for (size_t t = 0; t < rows; ++t) std::ranges::copy(result.row(t), &mixed(top + t, first));
       }
-      const Tensor result = multiply(view(scores), cached.columns(width + first, head_width));
-      for (size_t t = 0; t < qkv.rows(); ++t) std::ranges::copy(result.row(t), &mixed(t, first));
     });
     return mixed;
   }

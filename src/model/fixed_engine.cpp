@@ -1,31 +1,45 @@
 // The secure engine's arithmetic in the clear: the same formats, approximations and rounding. Each
-// product is checked against its proven range as it is truncated.
+// product is checked against the bound that was proven for it.
 //
 // Tensors hold whole numbers of units in doubles. Every sum stays far under 2^53, so OpenBLAS
 // computes it exactly.
 
 #include <cmath>
+#include <numeric>
+#include <stdexcept>
 
+#include "base/vectorise.h"
 #include "model/clear.h"
 #include "model/clear_engine.h"
 #include "model/forward.h"
-#include "model/quantise.h"
 
 namespace cryptogen::model {
 namespace {
 
 using nonlinear::Dither;
 
+CRYPTOGEN_VECTORISED void to_integers(std::span<const double> values, i64* integers) {
+  for (size_t i = 0; i < values.size(); ++i) integers[i] = static_cast<i64>(values[i]);
+}
+
+CRYPTOGEN_VECTORISED void to_doubles(std::span<const i64> integers, double* values) {
+  for (size_t i = 0; i < integers.size(); ++i) values[i] = static_cast<double>(integers[i]);
+}
+
 class FixedEngine : public ClearEngine<double> {
  public:
   /// What a linear layer gives: a product modulo p, before its truncation.
   struct Product : Tensor {
     int fraction = 0;
+    size_t block = 0;
+    size_t quantity = 0;
   };
 
-  explicit FixedEngine(Quantised model)
+  FixedEngine(Quantised model, std::span<Magnitudes> peaks)
       : ClearEngine(model.weights.config),
         formats_(std::move(model.formats)),
+        bounds_(std::move(model.bounds)),
+        peaks_(peaks),
         token_embedding_(std::move(model.weights.token_embedding)),
         position_embedding_(std::move(model.weights.position_embedding)) {
     for (size_t index = 0; index < model.weights.layers.size(); ++index) {
@@ -49,50 +63,55 @@ class FixedEngine : public ClearEngine<double> {
   }
 
   Tensor normalise(Tensor x, Site site) {
-    each_row(x, [&](std::span<i64> row, Dither& dither) {
-      formats_.layer_norm()(row, formats_.input_fraction(site.layer), dither);
+    const u64 seed = next_seed();
+    parallel_for(x.rows(), [&](size_t t) {
+      as_integers(x.row(t), seed + t, [&](std::span<i64> row, Dither& dither) {
+        formats_.layer_norm()(row, formats_.input_fraction(site.layer), dither);
+      });
     });
     return x;
   }
 
   Product linear(const Tensor& x, Site site) const {
-    Product y{multiply(view(x), view(weights_[site.index()])),
-              formats_.output_fraction(site.layer)};
-    for (size_t t = 0; t < y.rows(); ++t) {
-      std::ranges::transform(y.row(t), biases_[site.index()], y.row(t).begin(), std::plus());
-    }
-    return y;
+    return {multiply(view(x), view(weights_[site.index()]), std::span(biases_[site.index()])),
+            formats_.output_fraction(site.layer), site.block, site.layer};
   }
 
   Tensor attend(Product qkv, size_t block) {
     const int fraction = formats_.qkv_fraction();
     const u64 seed = next_seed();
+    std::vector<u64> peaks(qkv.rows() * config().shape.heads);
     const auto softmax = [&](std::span<double> scores, size_t index) {
-      as_integers(scores, seed + index, [&](std::span<i64> row, Dither& dither) {
-        truncate(row, 2 * fraction - nonlinear::Softmax::kFraction, dither);
+      peaks[index] = as_integers(scores, seed + index, [&](std::span<i64> row, Dither& dither) {
+        dither.truncate(row, Formats::kPlainBits, 2 * fraction - nonlinear::Softmax::kFraction);
         formats_.softmax()(row, dither);
       });
     };
-    return truncated({causal_attention(truncated(std::move(qkv), fraction), block, softmax),
-                      fraction + formats_.attention_fraction()},
-                     formats_.input_fraction(kAttentionOut));
+    Tensor mixed = causal_attention(truncated(std::move(qkv), fraction), block, softmax);
+    check(block, kScore, static_cast<double>(std::ranges::max(peaks)), 2 * fraction);
+    return truncated(
+        {std::move(mixed), fraction + formats_.attention_fraction(), block, kMixedValue},
+        formats_.input_fraction(kAttentionOut));
   }
 
   Tensor gelu(Product x) {
-    each_row(x, [&](std::span<i64> row, Dither& dither) {
-      truncate(row, x.fraction - nonlinear::Gelu::kFraction, dither);
-      for (i64& value : row) value = formats_.gelu()(value, dither);
-    });
-    return x;
+    return truncated(std::move(x), nonlinear::Gelu::kFraction,
+                     [&](std::span<i64> row, Dither& dither) { formats_.gelu()(row, dither); });
   }
 
   void add(Tensor& x, Product update) {
+    const size_t block = update.block;
     const Tensor rounded = truncated(std::move(update), Formats::kResidualFraction);
-    std::ranges::transform(x.values(), rounded.values(), x.values().begin(), std::plus());
+    for (size_t t = 0; t < x.rows(); ++t) {
+      std::ranges::transform(x.row(t), rounded.row(t), x.row(t).begin(), std::plus());
+      const double squares =
+          std::transform_reduce(x.row(t).begin(), x.row(t).end(), x.row(t).begin(), 0.0);
+      check(block, kResidualNorm, std::sqrt(squares), Formats::kResidualFraction);
+    }
   }
 
-  Token choose(const Product& logits) {
-    return ClearEngine::choose(truncated(logits, Formats::kLogitFraction));
+  Token choose(Product logits) {
+    return ClearEngine::choose(truncated(std::move(logits), Formats::kLogitFraction));
   }
 
   void reveal(Product logits, const Decoder::LogitsSink& sink) {
@@ -107,33 +126,47 @@ class FixedEngine : public ClearEngine<double> {
   }
 
  private:
-  static void truncate(std::span<i64> row, int shift, Dither& dither) {
-    for (i64& value : row) value = dither.truncate(value, Formats::kPlainBits, shift);
+  using Twin = std::function<void(std::span<i64> row, Dither& dither)>;
+
+  void check(size_t block, size_t quantity, double units, int fraction) {
+    const double magnitude = std::ldexp(units, -fraction);
+    if (!peaks_.empty()) peaks_[block][quantity] = std::max(peaks_[block][quantity], magnitude);
+    if (magnitude > bounds_[block][quantity]) {
+      throw std::range_error(name_of(quantity, block) + " passed the bound that was proven for it");
+    }
   }
 
-  Tensor truncated(Product x, int fraction) {
-    each_row(x, [&](auto row, Dither& dither) { truncate(row, x.fraction - fraction, dither); });
+  // Checks a product and truncates it. `then` takes each row while it is still in cache.
+  Tensor truncated(Product x, int fraction, const Twin& then = {}) {
+    const u64 seed = next_seed();
+    std::vector<u64> peaks(x.rows());
+    parallel_for(x.rows(), [&](size_t t) {
+      peaks[t] = as_integers(x.row(t), seed + t, [&](std::span<i64> row, Dither& dither) {
+        dither.truncate(row, Formats::kPlainBits, x.fraction - fraction);
+        if (then) then(row, dither);
+      });
+    });
+    check(x.block, x.quantity, static_cast<double>(std::ranges::max(peaks)), x.fraction);
     return x;
   }
 
-  template <class Twin>
-  static void as_integers(std::span<double> values, u64 seed, Twin twin) {
-    std::vector<i64> integers(values.begin(), values.end());
+  // Returns the largest magnitude that went in.
+  static u64 as_integers(std::span<double> values, u64 seed, const Twin& twin) {
+    Buffer<i64> integers(values.size());
+    to_integers(values, integers.data());
+    const u64 peak = nonlinear::peak(integers);
     Dither dither(seed);
-    twin(std::span(integers), dither);
-    std::ranges::transform(integers, values.begin(), [](i64 x) { return static_cast<double>(x); });
-  }
-
-  template <class Twin>
-  void each_row(Tensor& x, Twin twin) {
-    const u64 seed = next_seed();
-    parallel_for(x.rows(), [&](size_t t) { as_integers(x.row(t), seed + t, twin); });
+    twin(integers, dither);
+    to_doubles(integers, values.data());
+    return peak;
   }
 
   // Each row has a seed of its own, so a run repeats whatever the threads do.
   u64 next_seed() { return ++operations_ << 32; }
 
   Formats formats_;
+  std::vector<Magnitudes> bounds_;
+  std::span<Magnitudes> peaks_;
   Matrix<float> token_embedding_;
   Matrix<float> position_embedding_;
   std::vector<Tensor> weights_;  // by Site::index
@@ -144,7 +177,11 @@ class FixedEngine : public ClearEngine<double> {
 }  // namespace
 
 std::unique_ptr<Decoder> fixed_decoder(files::Weights weights) {
-  return std::make_unique<EngineDecoder<FixedEngine>>(quantise(std::move(weights)));
+  return watched_decoder(quantise(std::move(weights)), {});
+}
+
+std::unique_ptr<Decoder> watched_decoder(Quantised model, std::span<Magnitudes> peaks) {
+  return std::make_unique<EngineDecoder<FixedEngine>>(std::move(model), peaks);
 }
 
 }  // namespace cryptogen::model

@@ -2,7 +2,9 @@
 
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
+#include "base/floats.h"
 #include "model/clear.h"
 #include "model/clear_engine.h"
 #include "model/fold.h"
@@ -30,10 +32,10 @@ class FloatEngine : public ClearEngine<float> {
     const files::Norm& norm = norm_before(site);
     const auto width = static_cast<double>(x.cols());
     parallel_for(x.rows(), [&](size_t t) {
-      double mean = 0;
-      for (const float value : x.row(t)) mean += value / width;
-      double variance = 0;
-      for (const float value : x.row(t)) variance += (value - mean) * (value - mean) / width;
+      const double mean = sum_of(x.row(t)) / width;
+      const auto square = [mean](float value) { return (value - mean) * (value - mean); };
+      const double variance =
+          std::transform_reduce(x.row(t).begin(), x.row(t).end(), 0.0, std::plus(), square) / width;
       const double scale = 1 / std::sqrt(variance + config().epsilon);
       for (size_t i = 0; i < x.cols(); ++i) {
         x(t, i) = static_cast<float>((x(t, i) - mean) * scale) * norm.gain[i] + norm.bias[i];
@@ -47,24 +49,17 @@ class FloatEngine : public ClearEngine<float> {
     const files::Block& block = weights_.blocks[site.block];
     const std::array layers = {&block.qkv, &block.attention_out, &block.mlp_in, &block.mlp_out};
     const files::Affine& affine = *layers[site.layer];
-    Tensor y = multiply(view(x), view(affine.weight));
-    for (size_t t = 0; t < y.rows(); ++t) {
-      std::ranges::transform(y.row(t), affine.bias, y.row(t).begin(), std::plus());
-    }
-    return y;
+    return multiply(view(x), view(affine.weight), std::span(affine.bias));
   }
 
   Tensor attend(const Tensor& qkv, size_t block) {
     const auto scale = static_cast<float>(score_scale(config(), block));
     return causal_attention(qkv, block, [scale](std::span<float> scores, size_t /*index*/) {
-      const float largest = *std::ranges::max_element(scores);
-      double sum = 0;
-      for (float& score : scores) {
-        // Denormal weights would slow the next product down a hundredfold.
-        score = std::exp(std::max((score - largest) * scale, -60.0F));
-        sum += score;
-      }
-      for (float& score : scores) score *= static_cast<float>(1 / sum);
+      const float largest = largest_of(scores);
+      for (float& score : scores) score = (score - largest) * scale;
+      exponentiate(scores);
+      const auto inverse = static_cast<float>(1 / sum_of(scores));
+      for (float& score : scores) score *= inverse;
     });
   }
 
@@ -72,10 +67,13 @@ class FloatEngine : public ClearEngine<float> {
     // (1 + tanh(u)) / 2 = 1 / (1 + exp(-2u)), and exp is much the faster.
     const float scale = -2 * std::sqrt(2 / std::numbers::pi_v<float>);
     parallel_for(x.rows(), [&](size_t t) {
-      for (float& value : x.row(t)) {
-        const float exponent = scale * (value + 0.044715F * value * value * value);
-        value /= 1 + std::exp(std::clamp(exponent, -60.0F, 60.0F));
-      }
+      Buffer<float> powers(x.cols());
+      std::ranges::transform(x.row(t), powers.begin(), [scale](float value) {
+        return scale * (value + 0.044715F * value * value * value);
+      });
+      exponentiate(powers);
+      std::ranges::transform(x.row(t), powers, x.row(t).begin(),
+                             [](float value, float power) { return value / (1 + power); });
     });
     return x;
   }

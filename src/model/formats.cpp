@@ -21,9 +21,10 @@ Formats::Formats(const files::Config& config, const Ranges& ranges)
       gelu_(ranges[kMlpIn], input_fraction(kMlpOut)) {}
 
 int Formats::input_fraction(Layer layer) const {
-  // Rounding on shares is random, which doubles its variance, so an odd bit goes to the input.
-  const int half = (room(layer) + 1) / 2;
-  return layer == kMlpOut ? std::min(half, nonlinear::Gelu::kFraction) : half;
+  // GELU's outputs are larger than the weights that they meet, so those get an odd bit.
+  if (layer == kMlpOut) return std::min(room(layer) / 2, nonlinear::Gelu::kFraction);
+  // Elsewhere it goes to the input: rounding on shares is random, which doubles its variance.
+  return (room(layer) + 1) / 2;
 }
 
 int Formats::qkv_fraction() const {

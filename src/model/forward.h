@@ -16,11 +16,11 @@ auto forward(Engine& engine, std::span<const Token> tokens, size_t position, OnB
   auto x = engine.embed(tokens, position);
   for (size_t block = 0; block < engine.config().shape.blocks; ++block) {
     on_block(block);
-    const auto qkv = engine.linear(engine.normalise(x, {block, kQkv}), {block, kQkv});
-    engine.add(x, engine.linear(engine.attend(qkv, block), {block, kAttentionOut}));
+    auto qkv = engine.linear(engine.normalise(x, {block, kQkv}), {block, kQkv});
+    engine.add(x, engine.linear(engine.attend(std::move(qkv), block), {block, kAttentionOut}));
 
-    const auto hidden = engine.linear(engine.normalise(x, {block, kMlpIn}), {block, kMlpIn});
-    engine.add(x, engine.linear(engine.gelu(hidden), {block, kMlpOut}));
+    auto hidden = engine.linear(engine.normalise(x, {block, kMlpIn}), {block, kMlpIn});
+    engine.add(x, engine.linear(engine.gelu(std::move(hidden)), {block, kMlpOut}));
   }
   return x;
 }
@@ -49,13 +49,13 @@ class EngineDecoder final : public Decoder {
 
   Token next_token(std::span<const Token> tokens, const Progress& progress) override {
     Token token = 0;
-    feed(tokens, 1, progress, [&](const auto& logits) { token = engine_.choose(logits); });
+    feed(tokens, 1, progress, [&](auto logits) { token = engine_.choose(std::move(logits)); });
     return token;
   }
 
   void logits(std::span<const Token> tokens, size_t count, const LogitsSink& sink,
               const Progress& progress) override {
-    feed(tokens, count, progress, [&](const auto& logits) { engine_.reveal(logits, sink); });
+    feed(tokens, count, progress, [&](auto logits) { engine_.reveal(std::move(logits), sink); });
   }
 
  private:

@@ -7,7 +7,6 @@
 
 #include "base/parallel.h"
 #include "cryptogen/error.h"
-#include "model/bounds.h"
 
 namespace cryptogen::model {
 namespace {
@@ -54,13 +53,15 @@ Quantised quantise(files::Weights weights) {
   // grow, so this ends, and almost always at the first try.
   Ranges ranges;
   ranges.fill(1);
-  ranges = prove_ranges(model, Formats(model.config, ranges));
+  ranges = ranges_for(prove_bounds(model, Formats(model.config, ranges)));
   for (;;) {
     Formats formats(model.config, ranges);
     round_weights(model, formats);
-    std::ranges::transform(ranges, prove_ranges(model, formats), ranges.begin(),
+    std::vector<Magnitudes> bounds = prove_bounds(model, formats);
+    std::ranges::transform(ranges, ranges_for(bounds), ranges.begin(),
                            [](int a, int b) { return std::max(a, b); });
-    if (ranges == formats.ranges()) return {std::move(model), std::move(formats)};
+    if (ranges == formats.ranges())
+      return {std::move(model), std::move(formats), std::move(bounds)};
   }
 }
 

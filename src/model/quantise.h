@@ -1,7 +1,6 @@
 #pragma once
 
-#include "model/fold.h"
-#include "model/formats.h"
+#include "model/bounds.h"
 
 namespace cryptogen::model {
 
@@ -10,6 +9,7 @@ namespace cryptogen::model {
 struct Quantised {
   Folded weights;
   Formats formats;
+  std::vector<Magnitudes> bounds;  ///< see prove_bounds
 };
 
 /// Throws ModelError, naming the layer, if the formats cannot hold the model.

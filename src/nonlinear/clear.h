@@ -1,6 +1,6 @@
 #pragma once
 
-#include <stdexcept>
+#include <span>
 
 #include "base/integers.h"
 
@@ -9,31 +9,22 @@
 
 namespace cryptogen::nonlinear {
 
-/// `value`, which must be under 2^`bits` in magnitude. A proof is wrong if this throws.
-template <class Integer>
-Integer within(Integer value, int bits) {
-  if ((value < 0 ? -value : value) >> bits != 0) throw std::range_error("a value left its range");
-  return value;
-}
+/// The largest magnitude.
+u64 peak(std::span<const i64> values);
+
+/// Throws std::range_error unless all are under 2^`bits` in magnitude. A proof is wrong if it does.
+void require_within(std::span<const i64> values, int bits);
 
 /// Stands in for the randomness of shares. It hides nothing, so it is just SplitMix64.
 class Dither {
  public:
-  explicit Dither(u64 seed) : state_(seed) { state_ = next(); }
+  explicit Dither(u64 seed);
 
-  u64 next() {
-    u64 x = state_ += 0x9e3779b97f4a7c15;
-    x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
-    x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
-    return x ^ (x >> 31);
-  }
+  /// Uniform numbers of `bits` bits.
+  void fill(std::span<i64> values, int bits);
 
-  /// The twin of mpc::truncate, for a value in a ring of `ring_bits` bits.
-  i64 truncate(i64 value, int ring_bits, int shift) {
-    within(value, ring_bits - 2);
-    if (shift <= 0) return value << -shift;
-    return (value + static_cast<i64>(next() & low_mask(shift))) >> shift;
-  }
+  /// The twin of mpc::truncate, for values in a ring of `ring_bits` bits.
+  void truncate(std::span<i64> values, int ring_bits, int shift);
 
  private:
   u64 state_;

@@ -53,4 +53,17 @@ mpc::Shares Gelu::operator()(mpc::Party& party, const mpc::Shares& x) const {
                   output_fraction_, x.ring);
 }
 
+void Gelu::operator()(std::span<i64> values, Dither& dither) const {
+  require_within(values, bits_);
+  const u64 last = low_mask(bump_.input_bits());
+  Buffer<i64> bumps(values.size());
+  for (size_t i = 0; i < values.size(); ++i) {
+    const auto magnitude = static_cast<u64>(values[i] ^ (values[i] >> 63));
+    bumps[i] = bump_(magnitude & last) & -static_cast<i64>(magnitude <= last);
+  }
+  dither.truncate(bumps, bump_.ring_bits(), bump_.fraction() - kFraction);
+  for (size_t i = 0; i < values.size(); ++i) values[i] = std::max<i64>(values[i], 0) + bumps[i];
+  dither.truncate(values, bits_ + 2, kFraction - output_fraction_);
+}
+
 }  // namespace cryptogen::nonlinear

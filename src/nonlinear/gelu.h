@@ -24,15 +24,8 @@ class Gelu {
   /// The result is in x's ring. Rounds: 16 for few elements.
   mpc::Shares operator()(mpc::Party& party, const mpc::Shares& x) const;
 
-  /// The clear twin, for an x that has kFraction fraction bits already.
-  i64 operator()(i64 x, Dither& dither) const {
-    within(x, bits_);
-    const auto magnitude = static_cast<u64>(x ^ (x >> 63));
-    const bool near = magnitude >> bump_.input_bits() == 0;
-    const i64 bump = dither.truncate(near ? bump_(magnitude) : 0, bump_.ring_bits(),
-                                     bump_.fraction() - kFraction);
-    return dither.truncate((x < 0 ? 0 : x) + bump, bits_ + 2, kFraction - output_fraction_);
-  }
+  /// The clear twin, in place, for values that have kFraction fraction bits already.
+  void operator()(std::span<i64> values, Dither& dither) const;
 
  private:
   Piecewise bump_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
 #include "mpc/boolean.h"
 #include "mpc/product.h"
@@ -90,11 +91,12 @@ mpc::Shares InverseRoot::operator()(mpc::Party& party, const mpc::Shares& x, mpc
 }
 
 i64 InverseRoot::operator()(i64 x, Dither& dither) const {
-  const int digits = (bit_length(static_cast<u64>(within(x, input_bits()))) + root_ - 1) / root_;
+  require_within({&x, 1}, input_bits());
+  const int digits = (bit_length(static_cast<u64>(x)) + root_ - 1) / root_;
   if (x < 0 || digits <= first_digit_) throw std::range_error("a value fell below its range");
-  const auto mantissa = static_cast<u64>((static_cast<u128>(x) << kMantissaBits) >> root_ * digits);
-  return dither.truncate(table_(mantissa), table_.ring_bits(), table_.fraction() - kValueFraction)
-         << (end_digit_ - digits);
+  i64 value = table_(static_cast<u64>((static_cast<u128>(x) << kMantissaBits) >> root_ * digits));
+  dither.truncate({&value, 1}, table_.ring_bits(), table_.fraction() - kValueFraction);
+  return value << (end_digit_ - digits);
 }
 
 }  // namespace cryptogen::nonlinear

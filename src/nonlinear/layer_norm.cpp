@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
 #include "mpc/product.h"
 #include "mpc/truncate.h"
@@ -52,16 +53,15 @@ mpc::Shares LayerNorm::operator()(mpc::Party& party, const mpc::Shares& x, int o
 }
 
 void LayerNorm::operator()(std::span<i64> row, int output_fraction, Dither& dither) const {
+  Buffer<i64> coarse(row.begin(), row.end());
+  dither.truncate(coarse, ring_bits_, kFraction - coarse_fraction_);
   i128 squares = floor_;
-  for (const i64 x : row) {
-    const i64 coarse = dither.truncate(x, ring_bits_, kFraction - coarse_fraction_);
-    squares += i128{coarse} * coarse;
-  }
-  const i64 factor = inverse_sqrt_(static_cast<i64>(within(squares, kSquareBits)), dither);
-  for (i64& x : row) {
-    x = dither.truncate(static_cast<i64>(within(i128{x} * factor, ring_bits_)), ring_bits_,
-                        kFraction + inverse_sqrt_.fraction() - output_fraction);
-  }
+  for (const i64 x : coarse) squares += i128{x} * x;
+  if (squares >> kSquareBits != 0) throw std::range_error("a norm left its range");
+
+  const i64 factor = inverse_sqrt_(static_cast<i64>(squares), dither);
+  for (i64& x : row) x *= factor;
+  dither.truncate(row, ring_bits_, kFraction + inverse_sqrt_.fraction() - output_fraction);
 }
 
 }  // namespace cryptogen::nonlinear

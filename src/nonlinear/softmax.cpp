@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
+#include "base/vectorise.h"
 #include "mpc/boolean.h"
 #include "mpc/product.h"
 #include "mpc/truncate.h"
@@ -26,6 +28,16 @@ constexpr int kShiftedRing = kMantissaFraction + kLongestShift + 5;
 
 int normalising_ring(const InverseRoot& reciprocal) {
   return kPowerFraction + reciprocal.fraction() + 3;
+}
+
+// The twin of the multiplexers.
+CRYPTOGEN_VECTORISED void shift_by_halvings(std::span<const i64> z, std::span<i64> powers) {
+  i64 largest = z[0];
+  for (const i64 value : z) largest = std::max(largest, value);
+  for (size_t i = 0; i < z.size(); ++i) {
+    const i64 shift = kLongestShift - (largest - z[i]);
+    powers[i] = (powers[i] << (shift & kLongestShift)) & ~(shift >> 63);
+  }
 }
 
 }  // namespace
@@ -93,31 +105,26 @@ mpc::Shares Softmax::operator()(mpc::Party& party, const mpc::Shares& x,
 }
 
 void Softmax::operator()(std::span<i64> row, Dither& dither) const {
-  std::vector<i64> z(row.size());
+  Buffer<i64> z(row.size());
+  dither.fill(z, kFraction);
   for (size_t i = 0; i < row.size(); ++i) {
-    const u64 a = dither.next() & low_mask(kFraction);
-    const i64 rest = row[i] - static_cast<i64>(a);
-    z[i] = within(rest >> kFraction, input_bits_);
-    const u64 product =
-        power_of_part_[a] * power_of_part_[static_cast<u64>(rest) & low_mask(kFraction)];
-    row[i] = dither.truncate(static_cast<i64>(product), kProductRing,
-                             2 * kPartFraction - kMantissaFraction);
+    const auto a = static_cast<u64>(z[i]);
+    const i64 rest = row[i] - z[i];
+    z[i] = rest >> kFraction;
+    row[i] = static_cast<i64>(power_of_part_[a] *
+                              power_of_part_[static_cast<u64>(rest) & low_mask(kFraction)]);
   }
+  require_within(z, input_bits_);
+  dither.truncate(row, kProductRing, 2 * kPartFraction - kMantissaFraction);
 
-  const i64 largest = *std::ranges::max_element(z);
-  i64 sum = 0;
-  for (size_t i = 0; i < row.size(); ++i) {
-    const i64 halvings = largest - z[i];
-    row[i] = dither.truncate(halvings > kLongestShift ? 0 : row[i] << (kLongestShift - halvings),
-                             kShiftedRing, kMantissaFraction + kLongestShift - kPowerFraction);
-    sum += row[i];
-  }
+  shift_by_halvings(z, row);
+  dither.truncate(row, kShiftedRing, kMantissaFraction + kLongestShift - kPowerFraction);
 
   const InverseRoot& inverse = reciprocal(row.size());
-  const i64 factor = inverse(sum, dither);
-  const int ring_bits = normalising_ring(inverse);
-  const int shift = kPowerFraction + inverse.fraction() - output_fraction_;
-  for (i64& term : row) term = dither.truncate(term * factor, ring_bits, shift);
+  const i64 factor = inverse(std::reduce(row.begin(), row.end()), dither);
+  for (i64& term : row) term *= factor;
+  dither.truncate(row, normalising_ring(inverse),
+                  kPowerFraction + inverse.fraction() - output_fraction_);
 }
 
 }  // namespace cryptogen::nonlinear

@@ -33,6 +33,11 @@ void append(Integers& all, const Integers& more) {
   all.insert(all.end(), more.begin(), more.end());
 }
 
+i64 twin_of(const Gelu& gelu, i64 x, Dither& dither) {
+  gelu({&x, 1}, dither);
+  return x;
+}
+
 TEST(Piecewise, TheProtocolEqualsItsTwinOnEveryInput) {
   const Piecewise sine([](double x) { return std::sin(x); }, {3, 5, 5, 1, 8, 6});
   as_both([&](Party& party) {
@@ -55,10 +60,10 @@ TEST(Gelu, TheTwinIsWithinItsStatedError) {
   // of the bump's rounding may be a unit away from the worst.
   const double allowed = Gelu::kError - 2.13 * real(1, Gelu::kFraction);
   for (i64 x = -(6 << Gelu::kFraction); x <= 6 << Gelu::kFraction; ++x) {
-    ASSERT_NEAR(real(gelu(x, dither), Gelu::kFraction), exact_gelu(real(x, Gelu::kFraction)),
-                allowed);
+    ASSERT_NEAR(real(twin_of(gelu, x, dither), Gelu::kFraction),
+                exact_gelu(real(x, Gelu::kFraction)), allowed);
   }
-  EXPECT_THROW(gelu(i64{512} << Gelu::kFraction, dither), std::range_error);
+  EXPECT_THROW(twin_of(gelu, i64{512} << Gelu::kFraction, dither), std::range_error);
 }
 
 TEST(Gelu, TheProtocolAgreesWithItsTwin) {
@@ -71,7 +76,7 @@ TEST(Gelu, TheProtocolAgreesWithItsTwin) {
     const Integers results =
         opened(party, gelu(party, share(party, inputs, prime(), Gelu::kFraction)));
     for (size_t i = 0; i < inputs.size(); ++i) {
-      ASSERT_NEAR(results[i], gelu(inputs[i], dither), 1) << inputs[i];
+      ASSERT_NEAR(results[i], twin_of(gelu, inputs[i], dither), 1) << inputs[i];
     }
   });
 }
