@@ -59,6 +59,8 @@ class Client {
   Perplexity perplexity(std::span<const Document> documents, const PerplexityOptions& options = {});
 
  private:
+  friend class api::Session;
+
   explicit Client(std::unique_ptr<api::Session> session);
 
   std::unique_ptr<api::Session> session_;

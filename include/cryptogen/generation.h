@@ -30,6 +30,10 @@ struct GenerateOptions {
   /// Cancels the generation. Asked from the token callback, it leaves the client ready for another
   /// request. Asked from another thread, it does not wait for the step, and may close the client.
   std::stop_token stop{};
+
+  /// Without the cache, every step runs the whole text through prefill again. The answer is the
+  /// same, far more slowly: it is the baseline that the cache is measured against.
+  bool kv_cache = true;
 };
 
 /// Takes each new token with the whole UTF-8 characters that it completes, which may be none.

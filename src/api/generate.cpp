@@ -37,12 +37,15 @@ std::optional<Step> take_step(api::Session& session, Generation& so_far,
     if (options.stop.stop_requested()) throw Error("cancelled");
     if (prefill && options.progress) options.progress(stage, done, total);
   };
-  const auto input = prefill ? std::span(so_far.prompt) : std::span(so_far.tokens).last(1);
+  const bool afresh = prefill || !options.kv_cache;
+  std::vector<Token> input = so_far.prompt;
+  input.insert(input.end(), so_far.tokens.begin(), so_far.tokens.end());
+  if (!afresh) input = {input.back()};
   Cost& cost = prefill ? so_far.timings.prefill : so_far.timings.decode;
 
   std::optional<Step> step;
   session.run(cost, options.stop, [&](model::Decoder& decoder) {
-    if (prefill) decoder.reset();
+    if (afresh) decoder.reset();
     step = choose(decoder, input, options.logprobs, progress);
   });
   return step;

@@ -68,6 +68,14 @@ void Session::run(Cost& cost, const std::stop_token& stop, const Work& work) {
   charge(cost, start);
 }
 
+Profile Session::profile() {
+  Profile profile;
+  Cost unreported;
+  if (secure_)
+    run(unreported, {}, [&](model::Decoder& /*decoder*/) { profile = secure_->profile(); });
+  return profile;
+}
+
 void Session::charge(Cost& cost, Clock::time_point start) {
   cost.seconds += std::chrono::duration<double>(Clock::now() - start).count();
   if (!link_) return;

@@ -9,7 +9,7 @@
 #include <string_view>
 
 #include "api/facts.h"
-#include "cryptogen/generation.h"
+#include "cryptogen/client.h"
 #include "model/decoder.h"
 #include "net/link.h"
 #include "protocol/client.h"
@@ -32,6 +32,9 @@ class Session {
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
+  /// For the program's own measurements.
+  static Session& of(Client& client) { return *client.session_; }
+
   const ModelInfo& model() const { return model_; }
   const Facts& facts() const { return *model_.facts_; }
   std::string server_target() const;
@@ -45,6 +48,9 @@ class Session {
   /// Does `work`, unless `stop` is requested, and adds what it took to `cost`. Work that throws or
   /// is stopped half-way closes the session, since the two parties are then out of step.
   void run(Cost& cost, const std::stop_token& stop, const Work& work);
+
+  /// What the server's operators have cost since the last call. Empty in the clear.
+  Profile profile();
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -3,6 +3,12 @@
 #include <array>
 
 namespace cryptogen::attention {
+namespace {
+
+constexpr std::string_view kConcatenation = "concatenation";
+constexpr std::string_view kRefresh = "refresh";
+
+}  // namespace
 
 KvCache::KvCache(const Packing& packing, he::Noise noise_limit)
     : packing_(&packing), noise_limit_(noise_limit) {}
@@ -21,13 +27,24 @@ size_t KvCache::tokens() const {
   return tokens;
 }
 
+size_t KvCache::ciphertexts() const {
+  return 2 * (blocks_.size() * packing_->depth() + tail_.keys.size());
+}
+
+void KvCache::rewind(size_t tokens) {
+  tail_ = {};
+  while (this->tokens() > tokens) blocks_.pop_back();
+}
+
 void KvCache::add_block(mpc::Bridge& bridge, std::span<const u64> keys,
                         std::span<const u64> values) {
+  const Meter::Scope scope(bridge.meter(), kConcatenation);
   if (tail_.tokens > 0) compact(bridge);
   store_block(bridge, keys, values);
 }
 
 void KvCache::append(mpc::Bridge& bridge, std::span<const u64> key, std::span<const u64> value) {
+  const Meter::Scope scope(bridge.meter(), kConcatenation);
   if (tail_.tokens == kBlockTokens) compact(bridge);
 
   const size_t place = tail_.tokens % packing_->inner_tokens();
@@ -56,6 +73,7 @@ void KvCache::store_block(mpc::Bridge& bridge, std::span<const u64> keys,
 }
 
 void KvCache::compact(mpc::Bridge& bridge) {
+  const Meter::Scope scope(bridge.meter(), kRefresh);
   const size_t width = packing_->width();
   const size_t places = packing_->inner_tokens();
   const auto to_shares = [&](std::vector<he::Ciphertext>& ciphertexts) {
@@ -77,6 +95,7 @@ void KvCache::compact(mpc::Bridge& bridge) {
 }
 
 void KvCache::refresh(mpc::Bridge& bridge) {
+  const Meter::Scope scope(bridge.meter(), kRefresh);
   const std::array stale = {&tail_.keys.back(), &tail_.values.back()};
   std::array<he::Slots, 2> shares;
   bridge.to_shares(

@@ -32,6 +32,8 @@ class KvCache {
   const Segment& tail() const { return tail_; }
   size_t tokens() const;
 
+  size_t ciphertexts() const;
+
   /// How often noise alone has sent part of the tail through the client.
   size_t refreshes() const { return refreshes_; }
 
@@ -40,6 +42,9 @@ class KvCache {
 
   /// Slot-aware concatenation: the token is encrypted at the tail's next free place and added in.
   void append(mpc::Bridge& bridge, std::span<const u64> key, std::span<const u64> value);
+
+  /// Keeps the blocks that lie wholly within the first `tokens` tokens, and drops all else.
+  void rewind(size_t tokens);
 
  private:
   void store_block(mpc::Bridge& bridge, std::span<const u64> keys, std::span<const u64> values);

@@ -15,6 +15,10 @@ void parallel_for(size_t count, const std::function<void(size_t)>& body) {
   }
 }
 
+void in_parallel(const std::function<void()>& first, const std::function<void()>& second) {
+  parallel_for(2, [&](size_t i) { (i == 0 ? first : second)(); });
+}
+
 size_t thread_count() {
   return global_control::active_value(global_control::max_allowed_parallelism);
 }

@@ -1,5 +1,5 @@
 add_executable(cryptogen
-  arguments.cpp backend.cpp bench.cpp bench_report.cpp child.cpp console.cpp failure.cpp
+  arguments.cpp backend.cpp bench.cpp bench_report.cpp bench_row.cpp child.cpp console.cpp failure.cpp
   generate.cpp json.cpp main.cpp own_server.cpp pass.cpp perplexity.cpp serve.cpp signals.cpp)
 target_compile_definitions(cryptogen PRIVATE CRYPTOGEN_VERSION="${PROJECT_VERSION}")
 target_link_libraries(cryptogen PRIVATE cryptogen::cryptogen cryptogen_files cryptogen_he

@@ -96,6 +96,10 @@ void add_engine(CLI::App& app, Placement& placement) {
       ->default_str("secure");
 }
 
+void add_no_kv_cache(CLI::App& app, bool& flag) {
+  app.add_flag("--no-kv-cache", flag, "Prefill the whole text for each token, as a baseline");
+}
+
 void add_prompt(CLI::App& app, PromptSource& prompt) {
   CLI::Option* text =
       add_text(app, "-p,--prompt", prompt.text, "The prompt; without one, stdin is read");
@@ -116,6 +120,7 @@ void describe(CLI::App& app, Generate& command) {
   add_number(app, "--logprobs", command.logprobs,
              "Report the N likeliest tokens at each step; implies --json", 0)
       ->capture_default_str();
+  add_no_kv_cache(app, command.no_kv_cache);
   add_engine(app, command.placement);
   add_server(app, command.placement);
 }
@@ -157,15 +162,18 @@ void describe(CLI::App& app, Score& command) {
 
 void describe(CLI::App& app, Bench& command) {
   using Format = Bench::Format;
-  add_number(app, "-p,--n-prompt", command.prompt_tokens, "Tokens to prefill", 1)
-      ->capture_default_str();
+  add_number(app, "-p,--n-prompt", command.prompts, "Lengths of prompt to prefill, such as 64,512",
+             1)
+      ->delimiter(',')
+      ->default_str("64");
   add_number(app, "-n,--n-gen", command.decode_tokens, "Decode steps to average over", 0)
       ->capture_default_str();
   add_number(app, "-d,--n-depth", command.depths,
-             "Contexts to decode at, such as 64,512; by default the prompt's length", 1)
+             "Contexts to decode at, such as 64,512; by default the prompts' lengths", 1)
       ->delimiter(',');
   add_number(app, "-r,--repetitions", command.repetitions, "Runs, each on a new connection", 1, 100)
       ->capture_default_str();
+  add_no_kv_cache(app, command.no_kv_cache);
   add_choice(app, "-o,--output", command.format, "The form of the report",
              {{"md", Format::kMarkdown}, {"json", Format::kJson}, {"csv", Format::kCsv}})
       ->default_str("md")

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "api/memory.h"
+#include "api/session.h"
 #include "base/parallel.h"
 #include "cli/backend.h"
 #include "cli/bench_report.h"
@@ -13,26 +14,29 @@
 #include "cli/pass.h"
 #include "files/utf8.h"
 #include "he/kernels/kernels.h"
+#include "ot/hash_kernels.h"
 
 namespace cryptogen::cli {
 namespace {
 
-// How many decode steps follow a prompt of each length.
-using Plan = std::map<size_t, size_t>;
-
-struct Samples {
-  std::vector<double> pass;
-  std::vector<Cost> setup;
-  std::vector<Cost> prefill;
-  std::map<size_t, std::vector<Cost>> decode;  // By depth.
+// What to measure at each length of text, the longest first, so that each can start from what the
+// one before left in the cache.
+struct Visit {
+  bool prefill = false;
+  bool decode = false;
 };
+using Plan = std::map<size_t, Visit, std::greater<>>;
 
 Plan make_plan(const Bench& command, size_t context) {
-  Plan plan{{command.prompt_tokens, command.depths.empty() ? command.decode_tokens : 0}};
+  Plan plan;
+  for (const size_t length : command.prompts) plan[length].prefill = true;
   if (command.decode_tokens > 0) {
-    for (const size_t depth : command.depths) plan[depth] = command.decode_tokens;
+    for (const size_t depth : command.depths.empty() ? command.prompts : command.depths) {
+      plan[depth].decode = true;
+    }
   }
-  for (const auto& [length, steps] : plan) {
+  for (const auto& [length, visit] : plan) {
+    const size_t steps = visit.decode ? command.decode_tokens : 0;
     if (length + steps > context) {
       throw InputError(fmt::format(
           "{} tokens and {} decode steps do not fit the model's context of {}; lower -p, -d or -n",
@@ -42,52 +46,78 @@ Plan make_plan(const Bench& command, size_t context) {
   return plan;
 }
 
-// The protocol's work does not depend on which tokens it is given.
-Timings time_generation(Client& client, size_t length, size_t steps, std::string_view label,
-                        Console& console) {
-  const std::string stage = fmt::format("{}, context {}", label, length);
-  const size_t total = length + steps;
-  size_t done = length;
-  const auto on_prefill = [&](std::string_view phase, u64 tokens, u64 /*of*/) {
-    if (phase == "prefill" && tokens < length) console.show(stage, tokens, total);
-  };
-  const auto on_token = [&](Token /*token*/, std::string_view /*text*/) {
-    console.show(stage, done++, total);
-  };
-  const GenerateOptions options{
-      .max_tokens = steps + 1, .ignore_end_of_text = true, .progress = on_prefill};
-  return client.generate(std::vector<Token>(length), options, on_token).timings;
-}
+// By length, and then by repetition.
+using Series = std::map<size_t, std::vector<Sample>>;
 
-BenchRow summarise(const std::vector<Cost>& costs, size_t divisor, double pass) {
-  const auto spread = [&](auto Cost::*field, double unit) {
-    std::vector<double> samples;
-    samples.reserve(costs.size());
-    for (const Cost& cost : costs) {
-      samples.push_back(static_cast<double>(cost.*field) / static_cast<double>(divisor) / unit);
+struct Samples {
+  std::vector<double> pass;
+  Series setup, prefill, decode;
+};
+
+// One repetition. The protocol's work does not depend on which tokens it is given.
+class Repetition {
+ public:
+  Repetition(Client& client, std::string label, Console& console)
+      : session_(&api::Session::of(client)), label_(std::move(label)), console_(&console) {}
+
+  void run(const Bench& command, const Plan& plan, Samples& samples) {
+    session_->set_up(samples.setup[0].emplace_back().cost, {}, {});
+    for (const auto& [length, visit] : plan) {
+      stage_ = fmt::format("{}, context {}", label_, length);
+      if (visit.prefill) samples.prefill[length].push_back(prefill(length));
+      if (!visit.decode) continue;
+      if (!visit.prefill && !command.no_kv_cache) bring_cache_to(length);
+      samples.decode[length].push_back(measure([&](model::Decoder& decoder) {
+        for (size_t step = 1; step <= command.decode_tokens; ++step) {
+          if (command.no_kv_cache) decoder.reset();
+          feed(decoder, command.no_kv_cache ? length + step : 1);
+        }
+      }));
     }
-    return Spread::of(samples);
-  };
-  BenchRow row;
-  row.passes = spread(&Cost::seconds, pass);
-  row.seconds = spread(&Cost::seconds, 1);
-  row.bytes = spread(&Cost::bytes, 1);
-  row.rounds = spread(&Cost::rounds, 1);
-  return row;
-}
+  }
+
+ private:
+  Sample measure(const api::Session::Work& work) {
+    Sample sample;
+    session_->run(sample.cost, {}, [&](model::Decoder& decoder) {
+      work(decoder);
+      sample.cache_bytes = decoder.cache_bytes();
+    });
+    sample.profile = session_->profile();
+    return sample;
+  }
+
+  Sample prefill(size_t length) {
+    return measure([&](model::Decoder& decoder) {
+      decoder.reset();
+      feed(decoder, length);
+    });
+  }
+
+  void bring_cache_to(size_t length) {
+    measure([&](model::Decoder& decoder) { feed(decoder, length - decoder.rewind(length)); });
+  }
+
+  void feed(model::Decoder& decoder, size_t tokens) {
+    if (tokens == 0) return;
+    decoder.next_token(std::vector<Token>(tokens), [&](std::string_view, u64 done, u64 total) {
+      if (tokens > 1) console_->show(stage_, done, total);
+    });
+  }
+
+  api::Session* session_;
+  std::string label_;
+  std::string stage_;
+  Console* console_;
+};
 
 std::vector<BenchRow> make_rows(const Bench& command, const Samples& samples, double pass) {
-  std::vector<BenchRow> rows;
-  const auto add = [&](const char* phase, size_t context, size_t tokens, BenchRow row) {
-    row.phase = phase;
-    row.context = context;
-    row.tokens = tokens;
-    rows.push_back(std::move(row));
-  };
-  add("setup", 0, 0, summarise(samples.setup, 1, pass));
-  add("prefill", 0, command.prompt_tokens, summarise(samples.prefill, 1, pass));
-  for (const auto& [depth, costs] : samples.decode) {
-    add("decode", depth, command.decode_tokens, summarise(costs, command.decode_tokens, pass));
+  std::vector<BenchRow> rows = {BenchRow::of("setup", 0, 0, samples.setup.at(0), pass)};
+  for (const auto& [length, runs] : samples.prefill) {
+    rows.push_back(BenchRow::of("prefill", 0, length, runs, pass));
+  }
+  for (const auto& [depth, runs] : samples.decode) {
+    rows.push_back(BenchRow::of("decode", depth, command.decode_tokens, runs, pass));
   }
   return rows;
 }
@@ -118,13 +148,9 @@ void run(const Bench& command, const Common& common, Console& console) {
   for (size_t repetition = 1; repetition <= command.repetitions; ++repetition) {
     Client client = backend.connect();
     samples.pass.push_back(pass_seconds(shape));
-    const auto label = fmt::format("run {} of {}", repetition, command.repetitions);
-    for (const auto& [length, steps] : plan) {
-      const Timings timings = time_generation(client, length, steps, label, console);
-      if (length == plan.begin()->first) samples.setup.push_back(timings.setup);
-      if (length == command.prompt_tokens) samples.prefill.push_back(timings.prefill);
-      if (steps > 0) samples.decode[length].push_back(timings.decode);
-    }
+    Repetition(client, fmt::format("run {} of {}", repetition, command.repetitions), console)
+        .run(command, plan, samples);
+    samples.pass.push_back(pass_seconds(shape));
     report.server_vector_target = files::printable(client.server_target());
     // Now, since the server exits with its last client.
     if (const auto& server = backend.own_server()) {
@@ -137,6 +163,8 @@ void run(const Bench& command, const Common& common, Console& console) {
   report.cpu = cpu_name();
   report.threads = thread_count();
   report.vector_target = he::Kernels::best().name();
+  report.aes_target = ot::hash_kernels().front().name;
+  report.kv_cache = !command.no_kv_cache;
   report.repetitions = command.repetitions;
   report.pass_weights = pass_weights(shape);
   report.pass_seconds = Spread::of(samples.pass);

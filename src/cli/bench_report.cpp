@@ -35,39 +35,61 @@ std::string csv_field(const std::optional<T>& value) {
   return value ? fmt::format("{}", *value) : "";
 }
 
-}  // namespace
-
-Spread Spread::of(std::vector<double> samples) {
-  std::ranges::sort(samples);
-  const size_t count = samples.size();
-  return {.median = (samples[(count - 1) / 2] + samples[count / 2]) / 2,
-          .min = samples.front(),
-          .max = samples.back()};
+std::string csv_field(const Costs& costs) {
+  return fmt::format("{},{},{},{}", csv_field(costs.passes), csv_field(costs.seconds),
+                     csv_field(costs.bytes), csv_field(costs.rounds));
 }
+
+std::string cells(const Costs& costs) {
+  return fmt::format("{} | {} | {} | {}", cell(costs.passes, 1), cell(costs.seconds, 3),
+                     cell(costs.bytes, 2, 1e6), cell(costs.rounds, 0));
+}
+
+std::string operator_table(const BenchRow& row) {
+  if (row.operators.empty()) return "";
+  std::string text = fmt::format(
+      "\n{}, context {}, {} tokens:\n\n"
+      "| operator | passes | seconds | MB | rounds | rotations | CT x PT | CT x CT | uploads | "
+      "returns | OTs |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|\n",
+      row.phase, row.context, row.tokens);
+  for (const OperatorRow& part : row.operators) {
+    text += fmt::format("| {} | {} |", part.name, cells(part.costs));
+    for (const auto& column : kOperationCounts) {
+      text += fmt::format(" {:.0f} |", part.counts[column.second]);
+    }
+    text += '\n';
+  }
+  return text;
+}
+
+}  // namespace
 
 std::string to_markdown(const BenchReport& report) {
   std::string text =
-      "| phase | context | tokens | passes | seconds | MB | rounds |\n"
-      "|---|--:|--:|--:|--:|--:|--:|\n";
+      "| phase | context | tokens | passes | seconds | MB | rounds | cache MB |\n"
+      "|---|--:|--:|--:|--:|--:|--:|--:|\n";
   for (const BenchRow& row : report.rows) {
-    text += fmt::format("| {} | {} | {} | {} | {} | {} | {} |\n", row.phase, row.context,
-                        row.tokens, cell(row.passes, 1), cell(row.seconds, 3),
-                        cell(row.bytes, 2, 1e6), cell(row.rounds, 0));
+    text += fmt::format("| {} | {} | {} | {} | {:.0f} |\n", row.phase, row.context, row.tokens,
+                        cells(row.costs), static_cast<double>(row.cache_bytes) / 1e6);
   }
   text += fmt::format("\nThe median of {} (and the range). Decode is for one token.\n\n",
                       report.repetitions);
-  text += fmt::format("- model: {}\n", report.subject);
+  text += fmt::format("- model: {}{}\n", report.subject,
+                      report.kv_cache ? "" : ", without the KV cache");
   text += fmt::format("- CPU: {}, {} threads\n", report.cpu, report.threads);
   text += fmt::format("- vector target: {} on the client, {} on the server\n", report.vector_target,
                       report.server_vector_target);
+  text += fmt::format("- AES in the client's OT hash: {}\n", report.aes_target);
   text +=
       fmt::format("- one pass: {} ms for {:.1f} M weights\n", cell(report.pass_seconds, 2, 1e-3),
                   static_cast<double>(report.pass_weights) / 1e6);
   if (report.server_startup_seconds) {
     text += fmt::format("- server start-up: {:.1f} s\n", *report.server_startup_seconds);
   }
-  return text + memory_line("server", report.server_peak_bytes) +
-         memory_line("client", report.client_peak_bytes);
+  text += memory_line("server", report.server_peak_bytes);
+  text += memory_line("client", report.client_peak_bytes);
+  for (const BenchRow& row : report.rows) text += operator_table(row);
+  return text;
 }
 
 std::string to_csv(const BenchReport& report) {
@@ -77,18 +99,32 @@ std::string to_csv(const BenchReport& report) {
   }
   text +=
       ",model,cpu,threads,vector_target,server_vector_target,repetitions,server_startup_seconds,"
-      "server_peak_bytes,client_peak_bytes\n";
+      "server_peak_bytes,client_peak_bytes,aes_target,kv_cache,cache_bytes";
+  for (const auto& column : kOperationCounts) text += fmt::format(",{}", column.first);
+  text += '\n';
 
-  const std::string facts =
-      fmt::format("{},{},{},{},{},{},{},{},{},{}", csv_field(report.pass_seconds),
-                  csv_field(report.subject), csv_field(report.cpu), report.threads,
-                  csv_field(report.vector_target), csv_field(report.server_vector_target),
-                  report.repetitions, csv_field(report.server_startup_seconds),
-                  csv_field(report.server_peak_bytes), csv_field(report.client_peak_bytes));
+  const std::string facts = fmt::format(
+      "{},{},{},{},{},{},{},{},{},{},{},{}", csv_field(report.pass_seconds),
+      csv_field(report.subject), csv_field(report.cpu), report.threads,
+      csv_field(report.vector_target), csv_field(report.server_vector_target), report.repetitions,
+      csv_field(report.server_startup_seconds), csv_field(report.server_peak_bytes),
+      csv_field(report.client_peak_bytes), csv_field(report.aes_target), report.kv_cache);
+  const auto start_line = [&](const std::string& phase, const BenchRow& row, const Costs& costs) {
+    text += fmt::format("{},{},{},{},{},{}", phase, row.context, row.tokens, csv_field(costs),
+                        facts, row.cache_bytes);
+  };
   for (const BenchRow& row : report.rows) {
-    text += fmt::format("{},{},{},{},{},{},{},{}\n", row.phase, row.context, row.tokens,
-                        csv_field(row.passes), csv_field(row.seconds), csv_field(row.bytes),
-                        csv_field(row.rounds), facts);
+    start_line(row.phase, row, row.costs);
+    text += std::string(kOperationCounts.size(), ',') + '\n';
+  }
+  for (const BenchRow& row : report.rows) {
+    for (const OperatorRow& part : row.operators) {
+      start_line(csv_field(row.phase + '/' + part.name), row, part.costs);
+      for (const auto& column : kOperationCounts) {
+        text += fmt::format(",{}", part.counts[column.second]);
+      }
+      text += '\n';
+    }
   }
   return text;
 }

@@ -4,29 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "base/integers.h"
+#include "cli/bench_row.h"
 
 namespace cryptogen::cli {
-
-struct Spread {
-  /// `samples` must not be empty.
-  static Spread of(std::vector<double> samples);
-
-  double median = 0;
-  double min = 0;
-  double max = 0;
-};
-
-/// One phase over all repetitions. Decode's costs are for one token; the others' are the whole.
-struct BenchRow {
-  std::string phase;
-  size_t context = 0;  // Tokens in the cache when the phase starts.
-  size_t tokens = 0;
-  Spread passes;
-  Spread seconds;
-  Spread bytes;
-  Spread rounds;
-};
 
 struct BenchReport {
   std::string subject;  // The model's name, or the server's address.
@@ -34,6 +14,8 @@ struct BenchReport {
   size_t threads = 0;
   std::string vector_target;
   std::string server_vector_target;
+  std::string aes_target;
+  bool kv_cache = true;
   size_t repetitions = 0;
 
   u64 pass_weights = 0;
@@ -48,7 +30,8 @@ struct BenchReport {
 
 std::string to_markdown(const BenchReport& report);
 
-/// A line for each row. Each repeats the facts of the run, so that files can be joined.
+/// A line for each phase, then one for each of its operators, such as "decode/GELU". Each repeats
+/// the facts of the run, so that files can be joined.
 std::string to_csv(const BenchReport& report);
 
 }  // namespace cryptogen::cli

@@ -42,6 +42,7 @@ struct Generate {
   i64 max_tokens = static_cast<i64>(GenerateOptions().max_tokens);  // -1 is no limit.
   size_t logprobs = 0;
   bool ignore_eos = false;
+  bool no_kv_cache = false;
 };
 
 struct Serve {
@@ -67,10 +68,11 @@ struct Bench {
   enum class Format { kMarkdown, kJson, kCsv };
 
   Placement placement;
-  size_t prompt_tokens = 64;
+  std::vector<size_t> prompts = {64};
   size_t decode_tokens = 8;
-  std::vector<size_t> depths;  // Empty is the prompt's length.
+  std::vector<size_t> depths;  // Empty is the prompts' lengths.
   size_t repetitions = 3;
+  bool no_kv_cache = false;
   Format format = Format::kMarkdown;
 };
 

@@ -60,7 +60,8 @@ void run(const Generate& command, const Common& common, Console& console) {
                                                   : static_cast<size_t>(command.max_tokens),
                                 .ignore_end_of_text = command.ignore_eos,
                                 .logprobs = command.logprobs,
-                                .progress = console.progress()};
+                                .progress = console.progress(),
+                                .kv_cache = !command.no_kv_cache};
   bool started = false;
   const auto stream = [&](Token /*token*/, std::string_view piece) {
     if (json) return;

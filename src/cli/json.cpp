@@ -34,14 +34,27 @@ Json json_of(const Spread& spread) {
   return {{"median", spread.median}, {"min", spread.min}, {"max", spread.max}};
 }
 
+void add_costs(Json& object, const Costs& costs) {
+  object["passes"] = json_of(costs.passes);
+  object["seconds"] = json_of(costs.seconds);
+  object["bytes"] = json_of(costs.bytes);
+  object["rounds"] = json_of(costs.rounds);
+}
+
+Json json_of(const OperatorRow& row) {
+  Json object{{"name", row.name}};
+  add_costs(object, row.costs);
+  for (const auto& [name, count] : kOperationCounts) object[name] = row.counts[count];
+  return object;
+}
+
 Json json_of(const BenchRow& row) {
-  return {{"phase", row.phase},
-          {"context", row.context},
-          {"tokens", row.tokens},
-          {"passes", json_of(row.passes)},
-          {"seconds", json_of(row.seconds)},
-          {"bytes", json_of(row.bytes)},
-          {"rounds", json_of(row.rounds)}};
+  Json object{{"phase", row.phase}, {"context", row.context}, {"tokens", row.tokens}};
+  add_costs(object, row.costs);
+  object["cache_bytes"] = row.cache_bytes;
+  object["operators"] = Json::array();
+  for (const OperatorRow& part : row.operators) object["operators"] += json_of(part);
+  return object;
 }
 
 template <class T>
@@ -84,6 +97,8 @@ std::string to_json(const BenchReport& report) {
               {"threads", report.threads},
               {"vector_target", report.vector_target},
               {"server_vector_target", report.server_vector_target},
+              {"aes_target", report.aes_target},
+              {"kv_cache", report.kv_cache},
               {"repetitions", report.repetitions},
               {"pass_weights", report.pass_weights},
               {"pass_seconds", json_of(report.pass_seconds)},

@@ -1,12 +1,16 @@
 cryptogen_layer(he
   SOURCES context.cpp encoder.cpp evaluator.cpp exit.cpp keys.cpp modulus.cpp noise.cpp ntt.cpp
-          panel.cpp parameters.cpp sampling.cpp secret_key.cpp
+          panel.cpp parameters.cpp sampling.cpp secret_key.cpp switcher.cpp
           kernels/fma.cpp kernels/ifma.cpp kernels/kernels.cpp
   PUBLIC cryptogen_base
   PRIVATE PkgConfig::Highway)
 
 # The floating-point kernels are exact only if each product is rounded just where it is written.
 set_source_files_properties(kernels/fma.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
+
+# GCC leaves each butterfly's chain of products in one piece unless told to interleave them.
+set_property(SOURCE kernels/fma.cpp APPEND PROPERTY COMPILE_OPTIONS
+             "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 
 # Each of these includes the kernels' loops for its own instruction set.
 set_source_files_properties(kernels/fma.cpp kernels/ifma.cpp kernels/kernels.cpp

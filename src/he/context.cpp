@@ -49,16 +49,6 @@ Poly Context::multiply(const Poly& left, const Poly& right) const {
   return product;
 }
 
-void Context::permute(Poly& poly, std::span<const u32> source) const {
-  // Copying a limb first brings it into cache in address order, ahead of the scattered reads.
-  Buffer<u64> from(slots());
-  for (size_t i = 0; i < poly.limbs(); ++i) {
-    const std::span<u64> to = poly[i];
-    std::ranges::copy(to, from.begin());
-    for (size_t j = 0; j < source.size(); ++j) to[j] = from[source[j]];
-  }
-}
-
 Poly Context::scale_up(std::span<const u64> coefficients) const {
   // round(q m / p) = (q m - r) / p for the centred r = q m mod p, and modulo q that is -r / p.
   Buffer<u64> remainder(slots());

@@ -23,6 +23,9 @@ class Context {
   u64 plain() const { return parameters_.plain().value(); }
   u64 prime(size_t index) const { return parameters_.prime(index).value(); }
 
+  /// What a ciphertext takes in memory.
+  size_t ciphertext_bytes() const { return 2 * limbs() * slots() * sizeof(u64); }
+
   /// Room for a polynomial modulo q.
   Poly poly() const { return {limbs(), slots()}; }
 
@@ -30,9 +33,6 @@ class Context {
   void from_ntt(Poly& poly) const;
   void add(Poly& sum, const Poly& term) const;
   Poly multiply(const Poly& left, const Poly& right) const;
-
-  /// Applies a table from Encoder::rotation.
-  void permute(Poly& poly, std::span<const u32> source) const;
 
   /// round(q / p * m) for a plaintext's coefficients m, in coefficient form.
   Poly scale_up(std::span<const u64> coefficients) const;
@@ -43,6 +43,11 @@ class Context {
   /// Drops a limb by dividing by its prime and rounding: `limb` = (`limb` - `remainder`) / prime
   /// `dropped`, modulo prime `index`. The caller has carried the remainder to that prime.
   void divide(std::span<u64> limb, size_t index, const u64* remainder, size_t dropped) const;
+
+  /// The inverse of prime `dropped` modulo prime `index`, which comes before it.
+  Factor prime_inverse(size_t dropped, size_t index) const {
+    return prime_inverse_[dropped][index];
+  }
 
   /// Multiplies by (-q)^-1 modulo p, as one factor of a ciphertext product must be beforehand.
   void prescale(Slots& slots) const;

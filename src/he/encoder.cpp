@@ -11,8 +11,7 @@ Ntt make_ntt(const Kernels& kernels, const Modulus& modulus, size_t degree, size
 }  // namespace
 
 Encoder::Encoder(const Parameters& parameters, const Kernels& kernels, size_t slots)
-    : parameters_(parameters),
-      kernels_(&kernels),
+    : plain_(parameters.plain().value()),
       plain_ntt_(make_ntt(kernels, parameters.plain(), parameters.degree(), slots)),
       position_(slots) {
   for (size_t i = 0; i <= parameters.limbs(); ++i) {
@@ -46,9 +45,7 @@ void Encoder::encode_multiplier(std::span<const u64> slots, Poly& out) const {
   const std::span<u64> coefficients = out[out.limbs() - 1];
   encode(slots, coefficients);
   for (size_t i = 0; i < out.limbs(); ++i) {
-    kernels_->recentre(parameters_.plain().value(), parameters_.prime(i).value(),
-                       coefficients.data(), out[i]);
-    ntts_[i].forward(out[i]);
+    ntts_[i].forward({coefficients.data(), plain_}, out[i], Operands{out[i].data(), kTile});
   }
 }
 
@@ -59,6 +56,11 @@ std::vector<u32> Encoder::rotation(size_t step) const {
     source[position_[i]] = position_[i / row * row + (i + step) % row];
   }
   return source;
+}
+
+void permute(std::span<const u32> source, std::span<const u64> from, std::span<u64> to) {
+#pragma GCC unroll 8
+  for (size_t i = 0; i < source.size(); ++i) to[i] = from[source[i]];
 }
 
 }  // namespace cryptogen::he

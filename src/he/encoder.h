@@ -30,18 +30,21 @@ class Encoder {
   void encode(std::span<const u64> slots, std::span<u64> coefficients) const;
   Slots decode(Buffer<u64> coefficients) const;
 
-  /// The plaintext with these slots, centred, in NTT form modulo each of `out`'s primes.
+  /// The plaintext with these slots, centred, as operands in NTT form modulo each of `out`'s
+  /// primes.
   void encode_multiplier(std::span<const u64> slots, Poly& out) const;
 
   /// For each position of an NTT form, where its value comes from under a rotation by `step`.
   std::vector<u32> rotation(size_t step) const;
 
  private:
-  Parameters parameters_;
-  const Kernels* kernels_;
+  u64 plain_;
   Ntt plain_ntt_;
   std::vector<Ntt> ntts_;
   std::vector<u32> position_;  // of each slot in an NTT form
 };
+
+/// Applies a table from Encoder::rotation to one limb. `to` must not overlap `from`.
+void permute(std::span<const u32> source, std::span<const u64> from, std::span<u64> to);
 
 }  // namespace cryptogen::he

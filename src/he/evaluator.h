@@ -1,10 +1,10 @@
 #pragma once
 
+#include <atomic>
 #include <utility>
 
 #include "base/prg.h"
-#include "he/keys.h"
-#include "he/panel.h"
+#include "he/switcher.h"
 
 namespace cryptogen::he {
 
@@ -13,13 +13,28 @@ class Evaluator {
  public:
   using Factors = std::pair<const Ciphertext*, const Ciphertext*>;
 
+  /// The operations that the paper counts.
+  struct Counts {
+    u64 rotations, plain_products, cipher_products;
+  };
+
   Evaluator(const Context& context, EvaluationKeys keys);
 
   const Context& context() const { return *context_; }
 
+  /// What has been done since the last call.
+  Counts take_counts();
+
   /// The noises of the two must be uncorrelated; see Noise.
   void add(Ciphertext& sum, const Ciphertext& term) const;
-  void add_plain(Ciphertext& sum, const Slots& slots) const;
+
+  /// The plaintext with these slots, in the form that `add_plain` takes.
+  Poly addend(const Slots& slots) const;
+  void add_plain(Ciphertext& sum, const Poly& addend) const;
+
+  /// See PlaintextPanel::multiply.
+  std::vector<Ciphertext> multiply(const PlaintextPanel& weights,
+                                   const CiphertextPanel& inputs) const;
 
   /// There must be a key for `step`.
   Ciphertext rotate(const Ciphertext& ciphertext, size_t step) const;
@@ -28,8 +43,8 @@ class Evaluator {
   /// for as long as there are keys for the multiples of `step`, and then go on from the last.
   std::vector<Ciphertext> rotations(Ciphertext ciphertext, size_t step, size_t count) const;
 
-  /// terms[0] + rotate(terms[1] + rotate(terms[2] + ...)), which needs only the key for `step`.
-  /// Terms may be empty.
+  /// The sum of terms[i] rotated by i `step`. Terms may be empty. They share one division for as
+  /// long as there are keys for the multiples of `step`, and such groups nest by Horner's rule.
   Ciphertext rotate_and_sum(std::span<Ciphertext> terms, size_t step) const;
 
   /// Adds slot-wise products to `sum`. In each pair, one message went through Context::prescale.
@@ -48,22 +63,19 @@ class Evaluator {
   Ciphertext blind_public_key(Prg& prg) const;
 
  private:
-  /// A polynomial's limbs, each centred and carried to every prime, as a PanelProduct's weights.
-  using Digits = Buffer<u64>;
+  /// How many of `step`, 2 `step` and so on have keys. There must be one for the first.
+  size_t reach(size_t step) const;
 
-  struct RotationKey {
-    CiphertextPanel key;
-    std::vector<u32> permutation;
-  };
-
-  Digits decompose(const Poly& poly) const;
-  Ciphertext switch_key(const Digits& digits, const CiphertextPanel& key) const;
   Ciphertext rotate(const Ciphertext& ciphertext, const Digits& digits, size_t step) const;
 
   const Context* context_;
   Ciphertext public_key_;
   CiphertextPanel relinearisation_;
   std::map<size_t, RotationKey> rotations_;
+
+  mutable std::atomic<u64> rotation_count_ = 0;
+  mutable std::atomic<u64> plain_product_count_ = 0;
+  mutable std::atomic<u64> cipher_product_count_ = 0;
 };
 
 }  // namespace cryptogen::he

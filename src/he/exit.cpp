@@ -14,7 +14,7 @@ namespace {
 constexpr double kFloodConstant = 1.61;
 
 // Divides by every prime but the first, rounding each time. The result is the first limb.
-std::span<u64> switch_down(const Context& context, Poly& poly) {
+void switch_down(const Context& context, Poly& poly) {
   Buffer<u64> remainder(context.slots());
   for (size_t last = poly.limbs() - 1; last > 0; --last) {
     for (size_t i = 0; i < last; ++i) {
@@ -23,17 +23,16 @@ std::span<u64> switch_down(const Context& context, Poly& poly) {
       context.divide(poly[i], i, remainder.data(), last);
     }
   }
-  return poly[0];
 }
 
 Bytes compress(const Context& context, Poly& c0, Poly& c1) {
   const int bits = context.parameters().prime(0).bits();
   const int dropped = context.parameters().dropped_bits();
-  const std::span<u64> coarse = switch_down(context, c0);
-  for (u64& coefficient : coarse) coefficient >>= dropped;
+  in_parallel([&] { switch_down(context, c0); }, [&] { switch_down(context, c1); });
+  for (u64& coefficient : c0[0]) coefficient >>= dropped;
   Writer writer;
-  writer.put_packed(coarse, bits - dropped);
-  writer.put_packed(switch_down(context, c1), bits);
+  writer.put_packed(c0[0], bits - dropped);
+  writer.put_packed(c1[0], bits);
   return writer.take();
 }
 
@@ -83,20 +82,30 @@ Exit::Sanitised Exit::sanitise(Ciphertext ciphertext, Prg& prg) const {
   const Context& context = evaluator_->context();
 
   // 1. Add a fresh public-key encryption of zero, so that c1 is pseudorandom even given the secret.
-  evaluator_->add(ciphertext, evaluator_->blind_public_key(prg));
-  context.from_ntt(ciphertext.c0);
-  context.from_ntt(ciphertext.c1);
-  add_error(context, ciphertext.c1, prg);
+  const auto blind = [&] {
+    evaluator_->add(ciphertext, evaluator_->blind_public_key(prg));
+    context.from_ntt(ciphertext.c0);
+    context.from_ntt(ciphertext.c1);
+    add_error(context, ciphertext.c1, prg);
+  };
 
-  // 2. Mask the message. Uniform coefficients are uniform slots.
-  Buffer<u64> mask(context.slots());
-  prg.fill_below(mask, context.plain());
-  context.add(ciphertext.c0, context.scale_up(mask));
-  Slots share = context.encoder().decode(std::move(mask));
-  for (u64& slot : share) slot = context.parameters().plain().negate(slot);
+  Prg cover_prg = prg.fork();
+  Poly cover;
+  Slots share;
+  const auto mask_and_flood = [&] {
+    // 2. Mask the message. Uniform coefficients are uniform slots.
+    Buffer<u64> mask(context.slots());
+    cover_prg.fill_below(mask, context.plain());
+    cover = context.scale_up(mask);
+    share = context.encoder().decode(std::move(mask));
+    for (u64& slot : share) slot = context.parameters().plain().negate(slot);
 
-  // 3. Drown the noise.
-  add_flood(context, ciphertext.c0, prg);
+    // 3. Drown the noise.
+    add_flood(context, cover, cover_prg);
+  };
+
+  in_parallel(blind, mask_and_flood);
+  context.add(ciphertext.c0, cover);
   return {std::move(ciphertext.c0), std::move(ciphertext.c1), std::move(share)};
 }
 

@@ -15,8 +15,20 @@ class Ntt {
   /// `root` is a primitive root of unity of order 2 * `size`.
   Ntt(const Kernels& kernels, Modulus modulus, size_t size, u64 root);
 
-  void forward(std::span<u64> data) const { kernels_->forward(q_, forward_, data); }
-  void inverse(std::span<u64> data) const { kernels_->inverse(q_, inverse_, scale_, data); }
+  void forward(std::span<u64> data) const { forward({data.data(), q_}, data); }
+  void inverse(std::span<u64> data) const { inverse(data.data(), data); }
+
+  /// See Kernels.
+  void forward(Carried in, std::span<u64> out) const { kernels_->forward(q_, forward_, in, out); }
+  void forward(Carried in, std::span<u64> scratch, Operands out) const {
+    kernels_->forward(q_, forward_, in, scratch, out);
+  }
+  void forward(Carried in, std::span<u64> scratch, Difference out) const {
+    kernels_->forward(q_, forward_, in, scratch, out);
+  }
+  void inverse(const u64* in, std::span<u64> out) const {
+    kernels_->inverse(q_, inverse_, scale_, in, out);
+  }
 
  private:
   const Kernels* kernels_;

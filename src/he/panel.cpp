@@ -13,8 +13,8 @@ void CiphertextPanel::set(size_t term, const Ciphertext& ciphertext) {
   const size_t stride = terms() * 2 * kTile;
   for (size_t i = 0; i < ciphertext.c0.limbs(); ++i) {
     u64* out = &operands_[i * context_->slots() / kTile * stride + term * 2 * kTile];
-    context_->kernels().prepare(context_->prime(i), ciphertext.c0[i], out, stride);
-    context_->kernels().prepare(context_->prime(i), ciphertext.c1[i], out + kTile, stride);
+    context_->kernels().prepare(context_->prime(i), ciphertext.c0[i], {out, stride});
+    context_->kernels().prepare(context_->prime(i), ciphertext.c1[i], {out + kTile, stride});
   }
   noise_[term] = ciphertext.noise;
 }
@@ -34,11 +34,7 @@ PlaintextPanel::PlaintextPanel(const Context& context, const Encoder& encoder, s
     Buffer<u64> slots(slots_);
     for (size_t k = first; k < std::min(count, first + kTile); ++k) {
       fill(k / terms, k % terms, slots);
-      Poly& poly = encoded.emplace_back(context.limbs(), slots_);
-      encoder.encode_multiplier(slots, poly);
-      for (size_t i = 0; i < context.limbs(); ++i) {
-        context.kernels().prepare(context.prime(i), poly[i], poly[i].data(), kTile);
-      }
+      encoder.encode_multiplier(slots, encoded.emplace_back(context.limbs(), slots_));
     }
     const auto interleave = [&](auto width) {
       for (size_t at = 0; at < context.limbs() * slots_; at += width) {

@@ -43,6 +43,8 @@ class PlaintextPanel {
   PlaintextPanel(const Context& context, const Encoder& encoder, size_t sums, size_t terms,
                  const Filler& fill);
 
+  size_t size() const { return sums_ * terms_; }
+
   /// For each sum, the sum over the terms of plaintext times ciphertext.
   std::vector<Ciphertext> multiply(const CiphertextPanel& inputs) const;
 

@@ -18,6 +18,8 @@ class Poly {
   std::span<u64> operator[](size_t limb) { return {&words_[limb * degree_], degree_}; }
   std::span<const u64> operator[](size_t limb) const { return {&words_[limb * degree_], degree_}; }
 
+  void drop_last_limb() { words_.resize(words_.size() - degree_); }
+
   std::span<u64> words() { return words_; }
   std::span<const u64> words() const { return words_; }
 

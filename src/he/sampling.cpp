@@ -38,10 +38,9 @@ Poly sample_ternary(const Context& context, size_t limbs, Prg& prg) {
   Poly poly(limbs, context.slots());
   // The residues modulo 3 nearest to zero are -1, 0 and 1.
   for (size_t i = 0; i < limbs; ++i) {
-    context.kernels().recentre(3, context.prime(i), values.data(), poly[i]);
+    context.encoder().ntt(i).forward({values.data(), 3}, poly[i]);
   }
   wipe(values.data(), values.size() * sizeof(u64));
-  context.to_ntt(poly);
   return poly;
 }
 

@@ -40,7 +40,7 @@ CpmmLayout::CpmmLayout(const he::Context& context, Dimensions matrix, size_t tok
   for (size_t f = kMinFeatures; f <= widest; f *= 2) {
     const size_t before = std::min(f, matrix.outputs) - 1;
     const size_t diagonals = before + std::min(f, matrix.inputs);
-    for (size_t baby = 1; baby <= kMaxBabySteps; ++baby) {
+    for (const size_t baby : rotation_steps()) {
       const Plan candidate{ceil_div(matrix.inputs, f), ceil_div(matrix.outputs, 2 * f), baby,
                            ceil_div(diagonals, baby)};
       if (features == 0 ||

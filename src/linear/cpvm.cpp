@@ -38,7 +38,7 @@ void fill_diagonal(const he::Context& context, const CpvmLayout& layout, const M
 
 CpvmLayout::CpvmLayout(const he::Context& context, Dimensions matrix) : dimensions(matrix) {
   const size_t row_size = context.slots() / 2;
-  for (size_t baby = 1; baby <= kMaxBabySteps; ++baby) {
+  for (const size_t baby : rotation_steps()) {
     for (size_t giant = 1; giant <= kMaxGiantSteps; ++giant) {
       const size_t width = baby * giant;
       for (size_t features = width; features <= row_size; features += width) {

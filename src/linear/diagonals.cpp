@@ -6,17 +6,47 @@
 
 namespace cryptogen::linear {
 
+namespace {
+
+constexpr size_t kRadix = 16;
+
+constexpr bool has_key(size_t step) {
+  return step <= kRadix || (step % kRadix == 0 && step <= kRadix * kRadix);
+}
+
+// How many groups `count` rotations by multiples of `step` fall into; see he::Evaluator.
+size_t groups(size_t step, size_t count) {
+  size_t reach = 1;
+  while (has_key((reach + 1) * step)) ++reach;
+  return ceil_div(count, reach);
+}
+
+}  // namespace
+
+std::vector<size_t> rotation_steps() {
+  std::vector<size_t> steps;
+  for (size_t step = 1; step <= kRadix * kRadix; ++step) {
+    if (has_key(step)) steps.push_back(step);
+  }
+  return steps;
+}
+
 size_t Plan::cost(size_t per_plaintext) const {
-  constexpr size_t kHoistedRotation = 280;
-  constexpr size_t kRotation = 500;
+  constexpr size_t kDecomposition = 250;
+  constexpr size_t kKeyProduct = 130;
+  constexpr size_t kDivision = 190;
   constexpr size_t kUpload = 2500;
   constexpr size_t kReturn = 2000;
-  return plaintexts() * per_plaintext + operands * (kUpload + (baby - 1) * kHoistedRotation) +
-         results * (kReturn + (giant - 1) * kRotation);
+  const size_t operand =
+      kUpload + (baby - 1) * (kKeyProduct + kDivision) + groups(1, baby - 1) * kDecomposition;
+  const size_t result =
+      kReturn + (giant - 1) * (kDecomposition + kKeyProduct) + groups(baby, giant - 1) * kDivision;
+  return plaintexts() * per_plaintext + operands * operand + results * result;
 }
 
 he::Noise Plan::noise(const he::NoiseModel& model, size_t slots) const {
-  return model.times_plaintext(model.upload() + model.key_switch(), slots) * plaintexts() +
+  const he::Noise rotated = model.upload() + model.key_switch() * groups(1, baby - 1);
+  return model.times_plaintext(rotated, slots) * plaintexts() +
          model.key_switch() * (results * giant);
 }
 
@@ -35,7 +65,7 @@ void apply_diagonals(mpc::Bridge& bridge, const Plan& plan, const mpc::Bridge::P
   });
 
   const auto giant_steps = [&](const he::Evaluator& evaluator, size_t result) {
-    std::vector<he::Ciphertext> sums = diagonals(result)->multiply(baby_steps.value());
+    std::vector<he::Ciphertext> sums = evaluator.multiply(*diagonals(result), baby_steps.value());
     return evaluator.rotate_and_sum(sums, plan.baby);
   };
   bridge.to_shares(plan.results, giant_steps, unpack);

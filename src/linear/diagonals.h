@@ -10,8 +10,9 @@
 
 namespace cryptogen::linear {
 
-/// The client makes a rotation key for each step up to this. Both parties must agree on it.
-constexpr size_t kMaxBabySteps = 16;
+/// The rotations that the client makes keys for: 1 to 16, and 16 times those. Both parties must
+/// agree on them.
+std::vector<size_t> rotation_steps();
 
 /// y = x W, for a matrix W with `inputs` rows and `outputs` columns.
 struct Dimensions {

@@ -20,9 +20,12 @@ class ClearEngine {
 
   const files::Config& config() const { return config_; }
 
-  void reset() {
-    for (Cache& cache : cache_) cache.clear();
+  size_t rewind(size_t tokens) {
+    for (Cache& cache : cache_) cache.resize(tokens * 2 * config_.shape.width);
+    return tokens;
   }
+
+  u64 cache_bytes() const { return cache_.size() * cache_[0].size() * sizeof(T); }
 
   /// Enough for OpenBLAS to reach its speed.
   static size_t begin_chunk(size_t remaining) { return std::min<size_t>(remaining, 512); }

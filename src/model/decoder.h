@@ -21,8 +21,15 @@ class Decoder {
 
   virtual const files::Config& config() const = 0;
 
+  /// Forgets all but the first `tokens` tokens. The secure engine keeps whole blocks only, so this
+  /// returns how many are left.
+  virtual size_t rewind(size_t tokens) = 0;
+
   /// Empties the cache, to start another text.
-  virtual void reset() = 0;
+  void reset() { rewind(0); }
+
+  /// What the cache takes in the memory of the party that holds it.
+  virtual u64 cache_bytes() const = 0;
 
   /// The likeliest token to follow.
   virtual Token next_token(std::span<const Token> tokens, const Progress& progress) = 0;

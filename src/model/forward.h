@@ -42,10 +42,11 @@ class EngineDecoder final : public Decoder {
 
   const files::Config& config() const override { return engine_.config(); }
 
-  void reset() override {
-    engine_.reset();
-    position_ = 0;
+  size_t rewind(size_t tokens) override {
+    return position_ = engine_.rewind(std::min(tokens, position_));
   }
+
+  u64 cache_bytes() const override { return engine_.cache_bytes(); }
 
   Token next_token(std::span<const Token> tokens, const Progress& progress) override {
     Token token = 0;

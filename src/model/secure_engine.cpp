@@ -37,7 +37,7 @@ class SecureEngine {
     for (const Layer layer : kLayers) {
       layouts_.emplace_back(bridge_->context(), dimensions(shape(), layer));
     }
-    reset();
+    caches_.assign(shape().blocks, {packing_, tail_noise_limit_});
   }
 
   SecureEngine(const SecureEngine&) = delete;
@@ -46,7 +46,14 @@ class SecureEngine {
 
   const files::Config& config() const { return *config_; }
 
-  void reset() { caches_.assign(shape().blocks, {packing_, tail_noise_limit_}); }
+  size_t rewind(size_t tokens) {
+    for (attention::KvCache& cache : caches_) cache.rewind(tokens);
+    return caches_[0].tokens();
+  }
+
+  u64 cache_bytes() const {
+    return caches_.size() * caches_[0].ciphertexts() * bridge_->context().ciphertext_bytes();
+  }
 
   size_t begin_chunk(size_t remaining) {
     const size_t tokens = remaining < kMinChunk ? 1 : std::min(remaining, attention::kBlockTokens);
@@ -57,6 +64,7 @@ class SecureEngine {
   // The table is tied to the head, so it stays with the server and meets an encrypted one-hot
   // vector.
   Shares embed(std::span<const Token> tokens, size_t position) {
+    const Meter::Scope scope = charge("embedding");
     const linear::CpvmMatrix* table = weights_ != nullptr ? &*weights_->token_embedding : nullptr;
     Shares x{p_, Formats::kResidualFraction, {}};
     for (size_t t = 0; t < tokens.size(); ++t) {
@@ -71,6 +79,7 @@ class SecureEngine {
   }
 
   Shares normalise(const Shares& x, Site site) {
+    const Meter::Scope scope = charge("LayerNorm");
     return formats_->layer_norm()(*party_, x, formats_->input_fraction(site.layer), p_);
   }
 
@@ -80,7 +89,9 @@ class SecureEngine {
     const Encoded::Affine* affine = weights_ != nullptr ? &weights_->layers[site.index()] : nullptr;
 
     Shares y{p_, formats_->output_fraction(site.layer), {}};
-    if (x.size() > inputs && site.layer != kHead) {
+    const bool chunk = x.size() > inputs;
+    const Meter::Scope scope = charge(site.layer == kHead ? "head" : chunk ? "CPMM" : "CPVM");
+    if (chunk && site.layer != kHead) {
       y.values = cpmm(*bridge_, layout.dimensions, affine != nullptr ? &affine->weights : nullptr,
                       x.values);
     } else {
@@ -95,29 +106,27 @@ class SecureEngine {
   }
 
   Shares attend(const Shares& qkv, size_t block) {
+    const Meter::Scope scope = charge("truncation");
     const int fraction = formats_->qkv_fraction();
     const auto [queries, keys, values] = thirds(truncate(*party_, qkv, fraction, p_));
-    const size_t tokens = queries.size() / shape().width;
     attention::KvCache& cache = caches_[block];
 
-    const bool decoding = tokens == 1;
-    if (decoding) {
+    if (queries.size() == shape().width) {
       cache.append(*bridge_, keys, values);
     } else {
       cache.add_block(*bridge_, keys, values);
     }
-    const auto score = decoding ? attention::arcc_scores : attention::prefill_scores;
-    const auto mix = decoding ? attention::arcc_values : attention::prefill_values;
-
-    const Shares scores{p_, 2 * fraction, score(*bridge_, cache, queries)};
-    const Shares weights = formats_->softmax()(*party_, scores, causal_rows(cache, tokens));
-    Shares mixed{p_, fraction + weights.fraction, mix(*bridge_, cache, weights.values)};
+    Shares mixed = attend_cached(cache, queries);
     return truncate(*party_, std::move(mixed), formats_->input_fraction(kAttentionOut), p_);
   }
 
-  Shares gelu(const Shares& x) { return formats_->gelu()(*party_, x); }
+  Shares gelu(const Shares& x) {
+    const Meter::Scope scope = charge("GELU");
+    return formats_->gelu()(*party_, x);
+  }
 
   void add(Shares& x, Shares update) {
+    const Meter::Scope scope = charge("truncation");
     x = truncate(*party_, std::move(update), x.fraction, x.ring) + x;
   }
 
@@ -126,6 +135,7 @@ class SecureEngine {
   }
 
   Token choose(const Shares& logits) {
+    const Meter::Scope scope = charge("argmax");
     const Shares best = nonlinear::argmax(*party_, rounded(logits));
     const std::vector<i64> opened = party_->reveal_to_client(best);
     if (!party_->is_client()) return 0;
@@ -136,6 +146,7 @@ class SecureEngine {
   }
 
   void reveal(const Shares& logits, const Decoder::LogitsSink& sink) {
+    const Meter::Scope scope = charge("logits");
     std::vector<float> row(shape().vocabulary);
     for (size_t first = 0; first < logits.size(); first += row.size()) {
       const auto opened = party_->reveal_to_client(rounded(logits.slice(first, row.size())));
@@ -149,6 +160,25 @@ class SecureEngine {
 
  private:
   const files::Shape& shape() const { return config_->shape; }
+
+  Meter::Scope charge(std::string_view name) { return {bridge_->meter(), name}; }
+
+  Shares attend_cached(const attention::KvCache& cache, const mpc::Words& queries) {
+    const int fraction = formats_->qkv_fraction();
+    const size_t tokens = queries.size() / shape().width;
+    const auto score = tokens == 1 ? attention::arcc_scores : attention::prefill_scores;
+    const auto mix = tokens == 1 ? attention::arcc_values : attention::prefill_values;
+    const Meter::Scope scope = charge(tokens == 1 ? "ARCC" : "attention");
+
+    const Shares weights =
+        softmax({p_, 2 * fraction, score(*bridge_, cache, queries)}, causal_rows(cache, tokens));
+    return {p_, fraction + weights.fraction, mix(*bridge_, cache, weights.values)};
+  }
+
+  Shares softmax(const Shares& scores, const mpc::Rows& rows) {
+    const Meter::Scope scope = charge("softmax");
+    return formats_->softmax()(*party_, scores, rows);
+  }
 
   // Only the server's share changes.
   template <class Integer>
@@ -192,11 +222,11 @@ class SecureEngine {
 }  // namespace
 
 std::vector<size_t> rotation_steps(const he::Context& context) {
-  std::vector<size_t> steps;
-  for (size_t step = 1; step <= linear::kMaxBabySteps; ++step) steps.push_back(step);
+  std::vector<size_t> steps = linear::rotation_steps();
   const size_t column = attention::Packing(context, 1, 1).column_step();
-  for (size_t count = 1; count <= attention::kMaxColumnSteps; ++count)
-    steps.push_back(count * column);
+  for (size_t count = 1; count <= attention::kMaxColumnSteps; ++count) {
+    if (std::ranges::count(steps, count * column) == 0) steps.push_back(count * column);
+  }
   return steps;
 }
 

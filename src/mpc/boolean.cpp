@@ -7,9 +7,27 @@
 namespace cryptogen::mpc {
 namespace {
 
-// From here on the OTs that a ripple-carry adder saves take longer than the rounds that it adds.
-// Both parties must agree on it.
+// From these numbers of elements on, the OTs that a deeper adder saves take longer than the rounds
+// that it adds. Both parties must agree on them.
+constexpr size_t kSelectFrom = 2048;
 constexpr size_t kRippleFrom = 16384;
+constexpr size_t kSelectPlaces = 4;
+
+// Applies a function to each byte.
+template <class Function>
+Bits each(Bits bits, Function function) {
+  for (u8& byte : bits) byte = static_cast<u8>(function(byte));
+  return bits;
+}
+
+// A span of places has "generate" in bit 0 of its byte and "propagate" in bit 1, so that one AND
+// joins both. Each party's own bits are its shares of a single place's "propagate".
+Bits generate(Bits spans) {
+  return each(std::move(spans), [](u8 span) { return span & 1; });
+}
+Bits propagate(Bits spans) {
+  return each(std::move(spans), [](u8 span) { return span >> 1; });
+}
 
 Bits join(const BitPlanes& planes) {
   Bits joined;
@@ -55,46 +73,86 @@ std::vector<std::vector<Node>> prefix_network(size_t places, size_t first) {
   return levels;
 }
 
-// Each party's own bits are its shares of "propagate". Returns the carry out of each place.
-BitPlanes lookahead_carries(Party& party, const BitPlanes& own, size_t first) {
-  // A span's "generate" is bit 0 of its byte and its "propagate" bit 1, so one AND joins both.
+// Each of these places as a span of its own.
+BitPlanes single_spans(Party& party, const BitPlanes& own) {
   BitPlanes spans = and_across(party, own);
-  const auto each = [](Bits bits, auto function) {
-    for (u8& byte : bits) byte = static_cast<u8>(function(byte));
-    return bits;
-  };
-  const auto generate = [](u8 span) { return span & 1; };
-  for (size_t place = 0; place < own.size(); ++place) {
-    spans[place] = each(own[place], [](u8 bit) { return bit << 1; }) ^ spans[place];
+  for (size_t k = 0; k < own.size(); ++k) {
+    spans[k] = each(own[k], [](u8 bit) { return bit << 1; }) ^ spans[k];
   }
-  for (const std::vector<Node>& level : prefix_network(own.size(), first)) {
-    BitPlanes propagate;
-    BitPlanes lower;
-    for (const auto [place, before] : level) {
-      propagate.push_back(each(spans[place], [](u8 span) { return span >> 1; }));
-      lower.push_back(spans[before]);
-    }
-    const BitPlanes passed = and_each(party, propagate, lower, 2);
-    for (size_t k = 0; k < level.size(); ++k) {
-      Bits& span = spans[level[k].place];
-      span = each(std::move(span), generate) ^ passed[k];
-    }
-  }
-  for (Bits& span : spans) span = each(std::move(span), generate);
   return spans;
 }
 
-BitPlanes ripple_carries(Party& party, const BitPlanes& own) {
-  BitPlanes carries = and_across(party, {own[0]});
-  for (size_t place = 1; place < own.size(); ++place) {
-    // The majority of the client's a, the server's b and the carry c is c ^ (a ^ c)(b ^ c).
-    const Bits& carry = carries.back();
-    const Bits mixed = own[place] ^ carry;
-    const Bits product = and_each(party, {party.is_client() ? mixed : carry},
-                                  {party.is_client() ? carry : mixed})[0];
-    carries.push_back(product ^ carry);
+// The adders return the carry out of each place.
+BitPlanes lookahead_carries(Party& party, const BitPlanes& own, size_t first) {
+  BitPlanes spans = single_spans(party, own);
+  for (const std::vector<Node>& level : prefix_network(own.size(), first)) {
+    BitPlanes upper;
+    BitPlanes lower;
+    for (const auto [place, before] : level) {
+      upper.push_back(propagate(spans[place]));
+      lower.push_back(spans[before]);
+    }
+    const BitPlanes passed = and_each(party, upper, lower, 2);
+    for (size_t k = 0; k < level.size(); ++k) {
+      Bits& span = spans[level[k].place];
+      span = generate(std::move(span)) ^ passed[k];
+    }
   }
-  return carries;
+  for (Bits& span : spans) span = generate(std::move(span));
+  return spans;
+}
+
+// For each place, the span from the start of its block. All blocks ripple at once. With a `width`
+// of 1, "generate" alone is kept.
+BitPlanes ripple(Party& party, const BitPlanes& own, size_t block, int width) {
+  BitPlanes spans(own.size());
+  for (size_t offset = 0; offset < std::min(block, own.size()); ++offset) {
+    // Where the two parties' bits differ the span below goes through, and where they agree the
+    // server's bit is the carry.
+    const auto flip = [&](Bits bits, size_t place) {
+      return party.is_client() ? bits : std::move(bits) ^ own[place];
+    };
+    BitPlanes differ;
+    BitPlanes below;
+    for (size_t place = offset; place < own.size(); place += block) {
+      differ.push_back(own[place]);
+      if (offset > 0) below.push_back(flip(spans[place - 1], place));
+    }
+    BitPlanes next = offset > 0   ? and_each(party, differ, below, width)
+                     : width == 1 ? and_across(party, differ)
+                                  : single_spans(party, differ);
+    for (size_t k = 0; k < next.size(); ++k) {
+      const size_t place = offset + k * block;
+      spans[place] = offset > 0 ? flip(std::move(next[k]), place) : std::move(next[k]);
+    }
+  }
+  return spans;
+}
+
+BitPlanes select_carries(Party& party, const BitPlanes& own) {
+  BitPlanes spans = ripple(party, own, kSelectPlaces, 2);
+  for (size_t first = 0; first < own.size(); first += kSelectPlaces) {
+    // The carry into a block meets all its places' "propagate" in one AND.
+    const auto block = std::span(spans).subspan(first, std::min(kSelectPlaces, own.size() - first));
+    Bits passed(own[0].size());
+    for (size_t j = 0; j < block.size(); ++j) {
+      passed = each(propagate(block[j]), [j](u8 bit) { return bit << j; }) ^ passed;
+      block[j] = generate(std::move(block[j]));
+    }
+    if (first == 0) continue;
+    passed = and_each(party, {spans[first - 1]}, {passed}, kSelectPlaces)[0];
+    for (size_t j = 0; j < block.size(); ++j) {
+      block[j] = each(passed, [j](u8 bits) { return bits >> j & 1; }) ^ block[j];
+    }
+  }
+  return spans;
+}
+
+BitPlanes carries_of(Party& party, const BitPlanes& own, size_t first) {
+  if (own.empty()) return {};
+  if (own[0].size() >= kRippleFrom) return ripple(party, own, own.size(), 1);
+  if (own[0].size() >= kSelectFrom) return select_carries(party, own);
+  return lookahead_carries(party, own, first);
 }
 
 }  // namespace
@@ -142,12 +200,7 @@ BitPlanes decompose(Party& party, const Shares& x, int first) {
   BitPlanes own;
   for (int place = 0; place < top; ++place) own.push_back(plane_of(x.values, place));
 
-  BitPlanes carries;
-  if (top > 0) {
-    carries = x.size() >= kRippleFrom
-                  ? ripple_carries(party, own)
-                  : lookahead_carries(party, own, static_cast<size_t>(std::max(first - 1, 0)));
-  }
+  const BitPlanes carries = carries_of(party, own, static_cast<size_t>(std::max(first - 1, 0)));
   own.push_back(plane_of(x.values, top));
 
   BitPlanes bits;

@@ -18,8 +18,9 @@ BitPlanes running_and(Party& party, BitPlanes planes);
 /// The bits of x from place `first` up, in two's complement. The ring is a power of two.
 ///
 /// The shares go through an adder. For few elements it is Sklansky's, with 1 + log2(bits) rounds
-/// and 3 OTs a bit for the top carry alone, or about 5 for all. For many it is a ripple-carry
-/// adder, with a round and 2 OTs a bit.
+/// and 3 OTs a bit for the top carry alone, or about 5 for all. For more it is a carry-select
+/// adder, with 3 + bits / 4 rounds and 2.25 OTs a bit, and for many a ripple-carry adder, with a
+/// round and 2 OTs a bit.
 BitPlanes decompose(Party& party, const Shares& x, int first = 0);
 
 /// Whether x < 0: the comparison.

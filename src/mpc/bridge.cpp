@@ -37,7 +37,7 @@ he::EvaluationKeys receive_keys(net::Link& link, const he::Context& context,
 
 ClientBridge::ClientBridge(net::Link& link, const he::Context& context,
                            std::span<const size_t> steps, Prg prg)
-    : Bridge(context), link_(&link), prg_(std::move(prg)), key_(context, prg_) {
+    : Bridge(link, context), prg_(std::move(prg)), key_(context, prg_) {
   link.send(key_.evaluation_keys(steps, prg_));
   link.flush();
 }
@@ -50,7 +50,7 @@ std::vector<he::Ciphertext> ClientBridge::to_ciphertexts(size_t count, const Pac
     parallel_for(size, [&](size_t i) {
       messages[i] = key_.encrypt(packed(context(), pack, first + i), streams[i]);
     });
-    for (const Bytes& message : messages) link_->send(message);
+    for (const Bytes& message : messages) link().send(message);
   });
   const he::Ciphertext shadow{{}, {}, context().noise().upload()};
   return std::vector(count, shadow);
@@ -59,7 +59,7 @@ std::vector<he::Ciphertext> ClientBridge::to_ciphertexts(size_t count, const Pac
 void ClientBridge::to_shares(size_t count, const Compute& /*compute*/, const Unpack& unpack) {
   in_batches(count, [&](size_t first, size_t size) {
     const std::vector<Bytes> messages =
-        receive_each(*link_, size, he::Exit::message_size(context()));
+        receive_each(link(), size, he::Exit::message_size(context()));
     std::vector<he::Slots> shares(size);
     parallel_for(size, [&](size_t i) { shares[i] = key_.decrypt(messages[i]); });
     for (size_t i = 0; i < size; ++i) unpack(first + i, shares[i]);
@@ -68,22 +68,26 @@ void ClientBridge::to_shares(size_t count, const Compute& /*compute*/, const Unp
 
 ServerBridge::ServerBridge(net::Link& link, const he::Context& context,
                            std::span<const size_t> steps, Prg prg)
-    : Bridge(context),
-      link_(&link),
+    : Bridge(link, context),
       evaluator_(context, receive_keys(link, context, steps)),
       exit_(evaluator_, std::move(prg)) {}
 
 std::vector<he::Ciphertext> ServerBridge::to_ciphertexts(size_t count, const Pack& pack) {
   std::vector<he::Ciphertext> ciphertexts(count);
   in_batches(count, [&](size_t first, size_t size) {
+    // The server's own shares are encoded while the client is still encrypting.
+    std::vector<he::Poly> own(size);
+    parallel_for(size,
+                 [&](size_t i) { own[i] = evaluator_.addend(packed(context(), pack, first + i)); });
     const std::vector<Bytes> messages =
-        receive_each(*link_, size, he::sample_size(context(), context().limbs()));
+        receive_each(link(), size, he::sample_size(context(), context().limbs()));
     parallel_for(size, [&](size_t i) {
       Reader reader(messages[i]);
       ciphertexts[first + i] = he::read_sample(context(), reader, context().limbs());
-      evaluator_.add_plain(ciphertexts[first + i], packed(context(), pack, first + i));
+      evaluator_.add_plain(ciphertexts[first + i], own[i]);
     });
   });
+  meter().add(Tally::kUploads, count);
   return ciphertexts;
 }
 
@@ -92,13 +96,23 @@ void ServerBridge::to_shares(size_t count, const Compute& compute, const Unpack&
     std::vector<he::Ciphertext> results(size);
     parallel_for(size, [&](size_t i) { results[i] = compute(evaluator_, first + i); });
     const std::vector<he::Exit::Release> releases = exit_.release(std::move(results));
-    for (const he::Exit::Release& release : releases) link_->send(release.message);
+    for (const he::Exit::Release& release : releases) link().send(release.message);
     for (size_t i = 0; i < size; ++i) unpack(first + i, releases[i].share);
   });
+  meter().add(Tally::kReturns, count);
+  charge_evaluator();
 }
 
 void ServerBridge::on_server(const std::function<void(const he::Evaluator&)>& work) {
   work(evaluator_);
+  charge_evaluator();
+}
+
+void ServerBridge::charge_evaluator() {
+  const he::Evaluator::Counts counts = evaluator_.take_counts();
+  meter().add(Tally::kRotations, counts.rotations);
+  meter().add(Tally::kPlainProducts, counts.plain_products);
+  meter().add(Tally::kCipherProducts, counts.cipher_products);
 }
 
 }  // namespace cryptogen::mpc

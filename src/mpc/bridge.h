@@ -25,6 +25,7 @@ class Bridge {
   virtual ~Bridge() = default;
 
   const he::Context& context() const { return *context_; }
+  Meter& meter() { return link_->meter(); }
   Ring ring() const { return Ring::prime(context_->plain()); }
 
   /// The client encrypts its shares, and the server adds its own. One round.
@@ -42,9 +43,12 @@ class Bridge {
   virtual void begin_step(size_t tokens) = 0;
 
  protected:
-  explicit Bridge(const he::Context& context) : context_(&context) {}
+  Bridge(net::Link& link, const he::Context& context) : link_(&link), context_(&context) {}
+
+  net::Link& link() { return *link_; }
 
  private:
+  net::Link* link_;
   const he::Context* context_;
 };
 
@@ -62,7 +66,6 @@ class ClientBridge final : public Bridge {
   void begin_step(size_t /*tokens*/) override {}
 
  private:
-  net::Link* link_;
   Prg prg_;
   he::SecretKey key_;
 };
@@ -83,7 +86,8 @@ class ServerBridge final : public Bridge {
   void begin_step(size_t tokens) override { exit_.begin_step(tokens); }
 
  private:
-  net::Link* link_;
+  void charge_evaluator();
+
   he::Evaluator evaluator_;
   he::Exit exit_;
 };

@@ -46,7 +46,7 @@ Shares narrow(Shares x, int bits) {
 }
 
 Bits operator^(Bits a, const Bits& b) {
-  std::ranges::transform(a, b, a.begin(), std::bit_xor());
+  std::transform(a.data(), a.data() + a.size(), b.data(), a.data(), std::bit_xor());
   return a;
 }
 

@@ -60,8 +60,8 @@ class Link::Socket {
     while (true) channel.skip(read_header());
   }
 
-  Traffic traffic() const { return {sent_, received_, std::max(sent_depth_, received_depth_)}; }
-
+  Traffic traffic;
+  Meter meter;
   Channel channel;
   std::function<void(Direction, std::span<const u8>)> observer;
 
@@ -70,7 +70,7 @@ class Link::Socket {
     header.depth = sent_depth_ = received_depth_ + 1;
     const auto encoded = header.encode();
     channel.write(encoded, payload);
-    sent_ += encoded.size() + payload.size();
+    count(traffic.sent, encoded.size() + payload.size(), header.depth);
   }
 
   // Returns the size of the message that follows.
@@ -86,7 +86,7 @@ class Link::Socket {
                       looks_like_http(encoded) ? "speaks HTTP, not" : "does not speak"));
     }
     received_depth_ = header->depth;
-    received_ += encoded.size() + header->size;
+    count(traffic.received, encoded.size() + header->size, header->depth);
     if (header->refusal) {
       Bytes reason(header->size);
       channel.read(reason);
@@ -95,8 +95,14 @@ class Link::Socket {
     return header->size;
   }
 
-  u64 sent_ = 0;
-  u64 received_ = 0;
+  void count(u64& direction, size_t bytes, u64 depth) {
+    const u64 rounds = std::max(depth, traffic.rounds) - traffic.rounds;
+    direction += bytes;
+    traffic.rounds += rounds;
+    meter.add(Tally::kBytes, bytes);
+    meter.add(Tally::kRounds, rounds);
+  }
+
   u64 sent_depth_ = 0;
   u64 received_depth_ = 0;
 };
@@ -162,6 +168,8 @@ void Link::observe(std::function<void(Direction, std::span<const u8>)> observer)
   socket_->observer = std::move(observer);
 }
 
-Traffic Link::traffic() const { return socket_->traffic(); }
+Traffic Link::traffic() const { return socket_->traffic; }
+
+Meter& Link::meter() { return socket_->meter; }
 
 }  // namespace cryptogen::net

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "base/bytes.h"
+#include "base/meter.h"
 
 namespace cryptogen::net {
 
@@ -80,6 +81,9 @@ class Link {
   void observe(std::function<void(Direction, std::span<const u8>)> observer);
 
   Traffic traffic() const;
+
+  /// The link charges its traffic to this, and the layers above their own work.
+  Meter& meter();
 
  private:
   class Socket;

@@ -82,17 +82,20 @@ mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::
                     multiply_across(party, parts, kPartFraction + 1, product)};
   power = truncate(party, power, kMantissaFraction, Ring::power_of_two(kShiftedRing));
 
-  // 4. A multiplexer for each bit of the shift. Shifting left where the bit is clear, and moving
-  //    the binary point, loses nothing on the way.
-  for (size_t bit = 0; bit < kShiftBits; ++bit) {
-    mpc::Shares shifted = power;
-    for (u64& value : shifted.values) value = power.ring.reduce(value << (1U << bit));
-    power = shifted + select(party, halvings[bit], power - shifted);
+  // 4. A multiplexer for each bit of the shift, the longest first, as each narrows the ring by as
+  //    much. Unbiased roundings in a row have the same distribution as a single one.
+  const auto with_fraction = [&](int fraction) {
+    const int bits = power.ring.bits() + fraction - power.fraction;
+    return truncate(party, power, fraction, Ring::power_of_two(bits));
+  };
+  power = with_fraction(kPowerFraction);
+  for (size_t bit = kShiftBits; bit-- > 0;) {
+    mpc::Shares halved = with_fraction(kPowerFraction - (1 << bit));
+    halved.fraction = kPowerFraction;
+    power = narrow(std::move(power), halved.ring.bits());
+    power = power + select(party, halvings[bit], halved - power);
   }
-  power.fraction += kLongestShift;
-  const int short_ring = kShiftedRing - (power.fraction - kPowerFraction);
-  return select(party, near,
-                truncate(party, power, kPowerFraction, Ring::power_of_two(short_ring)));
+  return select(party, near, power);
 }
 
 mpc::Shares Softmax::operator()(mpc::Party& party, const mpc::Shares& x,

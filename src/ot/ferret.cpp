@@ -11,10 +11,11 @@ namespace {
 
 // How many trees of `lpn` it takes to make a running round's base.
 constexpr size_t trees_for_base(const LpnParameters& lpn) {
-  return ceil_div(kRunningLpn.base_cots(), size_t{1} << lpn.depth);
+  return ceil_div(kRunningLpn.base_cots(), lpn.instances << lpn.depth) * lpn.instances;
 }
 
-constexpr size_t kOutputTrees = kRunningLpn.trees - trees_for_base(kRunningLpn);
+constexpr size_t kOutputTrees =
+    kRunningLpn.instances * kRunningLpn.trees - trees_for_base(kRunningLpn);
 
 // The bootstrap stops early. A part of an instance's samples is no easier than all of them.
 static_assert(trees_for_base(kBootstrapLpn) <= kBootstrapLpn.trees);
@@ -55,12 +56,14 @@ SecretBuffer<Block> Ferret::make_base(const LpnParameters& lpn, std::span<const 
   return fresh;
 }
 
-// Fills `out` with the samples of the instance that `base` defines, from `first_tree` on.
+// Fills `out` with the samples of the instances that `base` defines, from `first_tree` on.
 void Ferret::extend(const LpnParameters& lpn, std::span<const Block> base, size_t first_tree,
                     std::span<Block> out) {
   const size_t trees = out.size() >> lpn.depth;
-  trees_->grow(lpn.depth, base.subspan(lpn.k() + first_tree * lpn.depth, trees * lpn.depth), out);
-  code_.add_products(base.first(lpn.k()), out);
+  const auto secrets = base.first(lpn.instances * lpn.k());
+  trees_->grow(lpn.depth, base.subspan(secrets.size() + first_tree * lpn.depth, trees * lpn.depth),
+               out);
+  code_.add_products(lpn, secrets, out);
 }
 
 }  // namespace cryptogen::ot

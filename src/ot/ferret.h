@@ -23,7 +23,7 @@ namespace cryptogen::ot {
 class Ferret {
  public:
   /// Trees grown at once, with one message. Both parties must agree on it.
-  static constexpr size_t kBatchTrees = 64;
+  static constexpr size_t kBatchTrees = 256;
 
   /// Stretches `kBootstrapLpn.base_cots()` COTs into the first round's base, with one message.
   Ferret(std::unique_ptr<HalfTrees> trees, const Seed& domain, std::span<const Block> cots);

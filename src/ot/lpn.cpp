@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "base/bytes.h"
+#include "base/vectorise.h"
 #include "ot/domain.h"
 
 namespace cryptogen::ot {
@@ -19,47 +20,55 @@ constexpr size_t kColumnsPerDraw = 256;
 // constant width, one rotation and one mask turn each into its row's offset in bytes. The loop is
 // then short enough for the processor to overlap several columns' cache misses; prefetching only
 // adds instructions, and measures slower.
-template <size_t LogK>
-Block product(const u8* secret, const u8* column) {
-  constexpr int kLogRowSize = ceil_log2(sizeof(Block));
-  Block sum{};
+template <LpnParameters kLpn>
+CRYPTOGEN_VECTORISED void add_columns(const u8* secrets, const u8* columns, Block* samples) {
+  constexpr int kLogRowSize = ceil_log2(kLpn.instances * sizeof(Block));
+  for (size_t i = 0; i < kColumnsPerDraw; ++i) {
+    const u8* const column = columns + i * packed_size(kColumnWeight, kLpn.log_k);
+    std::array<Block, kLpn.instances> sums{};
 #pragma GCC unroll 10
-  for (size_t entry = 0; entry < kColumnWeight; ++entry) {
-    u32 word = 0;
-    std::memcpy(&word, column + entry * LogK / 8, sizeof word);
-    word = std::rotl(word, kLogRowSize - static_cast<int>(entry * LogK % 8));
-    sum ^= *reinterpret_cast<const Block*>(secret + (word & (low_mask(LogK) << kLogRowSize)));
+    for (size_t entry = 0; entry < kColumnWeight; ++entry) {
+      u32 word = 0;
+      std::memcpy(&word, column + entry * kLpn.log_k / 8, sizeof word);
+      word = std::rotl(word, kLogRowSize - static_cast<int>(entry * kLpn.log_k % 8));
+      const auto* const row =
+          reinterpret_cast<const Block*>(secrets + (word & (low_mask(kLpn.log_k) << kLogRowSize)));
+      for (size_t j = 0; j < kLpn.instances; ++j) sums[j] ^= row[j];
+    }
+    for (size_t j = 0; j < kLpn.instances; ++j) samples[(j << kLpn.depth) + i] ^= sums[j];
   }
-  return sum;
 }
 
 }  // namespace
 
 LpnCode::LpnCode(const Seed& domain) : aes_(derive_key(domain, "columns")) {}
 
-void LpnCode::add_products(std::span<const Block> secret, std::span<Block> samples) {
-  if (secret.size() == kRunningLpn.k()) {
-    add_products<kRunningLpn.log_k>(secret, samples);
-  } else if (secret.size() == kBootstrapLpn.k()) {
-    add_products<kBootstrapLpn.log_k>(secret, samples);
+void LpnCode::add_products(const LpnParameters& lpn, std::span<const Block> secrets,
+                           std::span<Block> samples) {
+  if (secrets.size() != lpn.instances * lpn.k() ||
+      samples.size() % (lpn.instances << lpn.depth) != 0) {
+    throw std::logic_error("each LPN instance takes a whole secret and equally many trees");
+  }
+  if (lpn.log_k == kRunningLpn.log_k) {
+    add_products<kRunningLpn>(secrets, samples);
   } else {
-    throw std::logic_error("no LPN parameter set has a secret of this size");
+    add_products<kBootstrapLpn>(secrets, samples);
   }
 }
 
-template <size_t LogK>
-void LpnCode::add_products(std::span<const Block> secret, std::span<Block> samples) {
-  constexpr size_t kColumnSize = packed_size(kColumnWeight, LogK);
+template <LpnParameters kLpn>
+void LpnCode::add_products(std::span<const Block> secrets, std::span<Block> samples) {
+  constexpr size_t kColumnSize = packed_size(kColumnWeight, kLpn.log_k);
+  constexpr size_t kLeaves = size_t{1} << kLpn.depth;
   // The last row number is read as a whole word, hence the spare block.
   std::array<Block, ceil_div(kColumnsPerDraw * kColumnSize, sizeof(Block)) + 1> stream;
-  const u8* columns = bytes_of(std::span(stream)).data();
-  for (size_t start = 0; start < samples.size(); start += kColumnsPerDraw) {
-    for (size_t i = 0; i < stream.size(); ++i) stream[i] = {.lo = counter_ + i, .hi = 0};
-    counter_ += stream.size();
-    aes_.encrypt(stream, stream);
-    const auto chunk = samples.subspan(start, std::min(kColumnsPerDraw, samples.size() - start));
-    for (size_t i = 0; i < chunk.size(); ++i) {
-      chunk[i] ^= product<LogK>(bytes_of(secret).data(), columns + i * kColumnSize);
+  for (size_t first = 0; first < samples.size(); first += kLpn.instances * kLeaves) {
+    for (size_t leaf = 0; leaf < kLeaves; leaf += kColumnsPerDraw) {
+      for (size_t i = 0; i < stream.size(); ++i) stream[i] = {.lo = counter_ + i, .hi = 0};
+      counter_ += stream.size();
+      aes_.encrypt(stream, stream);
+      add_columns<kLpn>(bytes_of(secrets).data(), bytes_of(std::span(stream)).data(),
+                        &samples[first + leaf]);
     }
   }
 }

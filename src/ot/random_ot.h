@@ -29,6 +29,7 @@ class Sender {
   void next(std::span<Block> zero, std::span<Block> one);
 
  private:
+  Meter* meter_;
   Secret<Block> delta_;
   Ferret cots_;
   Hash hash_;
@@ -43,6 +44,7 @@ class Receiver {
   void next(std::span<Block> chosen, std::span<u8> choices);
 
  private:
+  Meter* meter_;
   Ferret cots_;
   Hash hash_;
 };

@@ -81,8 +81,22 @@ void Client::set_up() {
   });
 }
 
-void Client::reset() {
-  if (state_->session) state_->ask({Request::kReset}, [&] { state_->session->decoder->reset(); });
+Profile Client::profile() {
+  set_up();
+  Profile profile;
+  state_->ask({Request::kProfile}, [&] { profile = receive_profile(*state_->link); });
+  return profile;
+}
+
+size_t Client::rewind(size_t tokens) {
+  if (!state_->session) return 0;
+  state_->ask({Request::kRewind, tokens},
+              [&] { tokens = state_->session->decoder->rewind(tokens); });
+  return tokens;
+}
+
+u64 Client::cache_bytes() const {
+  return state_->session ? state_->session->decoder->cache_bytes() : 0;
 }
 
 Token Client::next_token(std::span<const Token> tokens, const Progress& progress) {

@@ -29,8 +29,12 @@ class Client final : public model::Decoder {
   /// Makes the keys and the base OTs, unless that is done. The first request calls it if need be.
   void set_up();
 
+  /// What the server's operators have cost since the last call.
+  Profile profile();
+
   const files::Config& config() const override;
-  void reset() override;
+  size_t rewind(size_t tokens) override;
+  u64 cache_bytes() const override;
   Token next_token(std::span<const Token> tokens, const Progress& progress) override;
 
   /// Needs `reveals_logits()`.

@@ -13,7 +13,8 @@ namespace {
 constexpr std::string_view kName = "CryptoGen";
 constexpr size_t kMaxGreetingBytes = 256;
 constexpr size_t kMaxOfferBytes = size_t{64} << 20;
-constexpr size_t kMaxTargetLength = 32;
+constexpr size_t kMaxProfileBytes = 4096;
+constexpr size_t kMaxNameLength = 32;
 constexpr u32 kNoToken = ~u32{0};
 
 template <class Shape>
@@ -24,6 +25,15 @@ auto sizes_of(Shape& shape) {
 
 void require(bool condition, std::string_view what) {
   if (!condition) throw ProtocolError(fmt::format("the server offered {} out of range", what));
+}
+
+// Names get printed.
+std::string read_name(Reader& reader, std::string_view what) {
+  std::string name = reader.get_string();
+  require(name.size() <= kMaxNameLength &&
+              std::ranges::all_of(name, [](char c) { return c >= ' ' && c <= '~'; }),
+          what);
+  return name;
 }
 
 }  // namespace
@@ -88,10 +98,7 @@ Offer receive_offer(net::Link& link) {
               std::ldexp(1.0, offer.ranges[model::kResidualNorm]),
           "a number format");
   offer.reveals_logits = reader.get_u32() != 0;
-  offer.vector_target = reader.get_string();
-  require(offer.vector_target.size() <= kMaxTargetLength &&
-              std::ranges::all_of(offer.vector_target, [](char c) { return c >= ' ' && c <= '~'; }),
-          "a vector target's name");
+  offer.vector_target = read_name(reader, "a vector target's name");
   const std::span<const u8> tokenizer = reader.get(reader.remaining());
   offer.tokenizer.assign(tokenizer.begin(), tokenizer.end());
   return offer;
@@ -111,6 +118,25 @@ Request receive_request(net::Link& link) {
   const u32 kind = reader.get_u32();
   if (kind > Request::kGoodbye) throw ProtocolError("the client sent an unknown request");
   return {static_cast<Request::Kind>(kind), reader.get_u32(), reader.get_u32()};
+}
+
+void send(net::Link& link, const Profile& profile) {
+  Writer writer;
+  for (const Tally& tally : profile) {
+    writer.put_string(tally.name);
+    writer.put_packed(tally.counts, 64);
+  }
+  link.send(writer.bytes());
+}
+
+Profile receive_profile(net::Link& link) {
+  const Bytes message = link.receive_up_to(kMaxProfileBytes);
+  Profile profile;
+  for (Reader reader(message); reader.remaining() > 0;) {
+    profile.push_back({.name = read_name(reader, "an operator's name")});
+    reader.get_packed(profile.back().counts, 64);
+  }
+  return profile;
 }
 
 }  // namespace cryptogen::protocol

@@ -11,7 +11,7 @@
 namespace cryptogen::protocol {
 
 /// Raise it with any change to a message, or to a constant that both parties must agree on.
-constexpr u32 kVersion = 1;
+constexpr u32 kVersion = 2;
 
 /// Each party's first message names the protocol and its version. A mismatch throws ProtocolError,
 /// naming both versions.
@@ -34,14 +34,18 @@ Offer receive_offer(net::Link& link);
 
 /// What the client asks for next.
 struct Request {
-  enum Kind : u8 { kSetUp, kReset, kNextToken, kLogits, kGoodbye };
+  enum Kind : u8 { kSetUp, kRewind, kNextToken, kLogits, kProfile, kGoodbye };
 
   Kind kind = kGoodbye;
-  size_t tokens = 0;  ///< how many to feed
+  size_t tokens = 0;  ///< how many to feed, or to keep
   size_t logits = 0;  ///< for how many of the last of them to reveal the logits
 };
 
 void send(net::Link& link, const Request& request);
 Request receive_request(net::Link& link);
+
+/// What the server's operators have cost on this connection since it was last asked.
+void send(net::Link& link, const Profile& profile);
+Profile receive_profile(net::Link& link);
 
 }  // namespace cryptogen::protocol

@@ -16,9 +16,12 @@ void answer(net::Link& link, model::Decoder& decoder, bool reveal_logits) {
     const Request request = receive_request(link);
     if (request.kind == Request::kGoodbye) return;
     if (request.kind == Request::kSetUp) throw ProtocolError("the client asked to set up twice");
-    if (request.kind == Request::kReset) {
-      decoder.reset();
-      position = 0;
+    if (request.kind == Request::kRewind) {
+      position = decoder.rewind(request.tokens);
+      continue;
+    }
+    if (request.kind == Request::kProfile) {
+      send(link, link.meter().take());
       continue;
     }
 
@@ -81,7 +84,7 @@ u64 Server::memory_needed(const files::Shape& shape) {
   const u64 ciphertexts =
       shape.blocks * 2 * depth * (ceil_div(shape.context, attention::kBlockTokens) + 1);
   return model::Encoded::size(context, shape) + kWorkingSet +
-         ciphertexts * 2 * context.limbs() * context.slots() * sizeof(u64);
+         ciphertexts * context.ciphertext_bytes();
 }
 
 Server::Server(files::Weights weights, const files::Tokenizer& tokenizer, bool reveal_logits,

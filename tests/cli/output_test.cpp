@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <csignal>
+#include <map>
 #include <nlohmann/json.hpp>
 #include <sstream>
 
@@ -204,18 +205,56 @@ TEST_F(Output, BenchReportsEachPhaseInPasses) {
   EXPECT_EQ(phases.dump(), R"([["setup",0,0],["prefill",0,3],["decode",1,1],["decode",3,1]])");
 }
 
+TEST_F(Output, BenchDividesEachPhaseAmongItsOperators) {
+  const Json report = json({"bench", "-p", "70", "-n", "1", "-d", "64", "-r", "1", "--json"});
+  const Json& decode = report["results"][2];
+  std::map<std::string, Json> operators;
+  double bytes = 0;
+  for (const Json& part : decode["operators"]) {
+    operators[part["name"]] = part;
+    bytes += part["bytes"]["median"].get<double>();
+  }
+  EXPECT_NEAR(bytes, decode["bytes"]["median"], 100) << "all but the request";
+  for (const char* name : {"embedding", "CPVM", "ARCC", "concatenation", "softmax", "GELU",
+                           "LayerNorm", "head", "argmax", "OT"}) {
+    EXPECT_GT(operators.at(name)["seconds"]["median"], 0) << name;
+  }
+  // Two blocks, whose caches have one block and a tail, each a ciphertext deep.
+  EXPECT_EQ(operators["concatenation"]["uploads"], 2 * 2);
+  EXPECT_EQ(operators["ARCC"]["cipher_products"], 2 * 2 * 2);
+  EXPECT_EQ(decode["cache_bytes"], 2 * 2 * 2 * (2 * 3 * 8192 * 8));
+  EXPECT_GT(operators["CPVM"]["plain_products"], 0);
+  EXPECT_GT(operators["GELU"]["ots"], 0);
+}
+
+TEST_F(Output, WithoutTheCacheEachStepPaysForTheWholeText) {
+  const Json result =
+      json({"generate", "-p", "a", "-n", "3", "--ignore-eos", "--no-kv-cache", "--json"});
+  ASSERT_EQ(result["prompt_tokens"].size(), 1);
+  direct_.expect_greedy(result["prompt_tokens"], result["tokens"], kNearTie);
+  const double one = result["timings"]["prefill"]["bytes"];
+  EXPECT_GT(result["timings"]["decode"]["bytes"], 4 * one) << "two tokens, then three";
+
+  const Json rows = json({"bench", "-p1", "-n1", "-r1", "--no-kv-cache", "--json"})["results"];
+  EXPECT_GT(rows[2]["bytes"]["median"], 1.7 * one);
+}
+
 TEST_F(Output, BenchWritesTables) {
   const std::string markdown = run(on_model({"bench", "-p2", "-n1", "-r1"})).out;
-  for (const char* part : {"| passes |", "\n| decode | 2 | 1 | ", "vector target: ", "CPU: "}) {
+  for (const char* part :
+       {"| passes |", "\n| decode | 2 | 1 | ", "vector target: ", "CPU: ", "\n| GELU | "}) {
     EXPECT_TRUE(holds(markdown, part));
   }
   std::istringstream csv(run(on_model({"bench", "-p2", "-n1", "-r1", "-o", "csv"})).out);
   std::vector<std::string> lines;
   for (std::string line; std::getline(csv, line);) lines.push_back(line);
-  ASSERT_EQ(lines.size(), 4);
+  ASSERT_GT(lines.size(), 4);
   EXPECT_TRUE(lines[0].starts_with("phase,context,tokens,passes,"));
   EXPECT_TRUE(lines[3].starts_with("decode,2,1,"));
-  EXPECT_EQ(std::ranges::count(lines[3], ','), std::ranges::count(lines[0], ','));
+  EXPECT_TRUE(lines[4].starts_with("\"prefill/embedding\",0,2,"));
+  for (const std::string& line : lines) {
+    EXPECT_EQ(std::ranges::count(line, ','), std::ranges::count(lines[0], ',')) << line;
+  }
 }
 
 }  // namespace

@@ -55,7 +55,7 @@ TEST_F(Bfv, EncryptsAndAdds) {
   expect_holds(sum, a);
 
   evaluator.add(sum, encrypt(b));
-  evaluator.add_plain(sum, a);
+  evaluator.add_plain(sum, evaluator.addend(a));
   Slots expected = b;
   multiply_add(expected, a, Slots(a.size(), 2));
   expect_holds(sum, expected);
@@ -85,6 +85,19 @@ TEST_F(Bfv, RotatesAndSumsAroundEmptyTerms) {
   Slots expected = a;
   multiply_add(expected, rotated(b, 128), Slots(a.size(), 1));
   expect_holds(evaluator.rotate_and_sum(terms, 64), expected);
+}
+
+TEST_F(Bfv, SumsMoreRotationsThanThereAreKeys) {
+  for (const size_t count : {1, 2, 3, 4, 6}) {
+    std::vector<Ciphertext> terms;
+    Slots expected(context.slots());
+    for (size_t step = 0; step < count; ++step) {
+      const Slots a = random_slots();
+      terms.push_back(encrypt(a));
+      multiply_add(expected, rotated(a, step), Slots(a.size(), 1));
+    }
+    expect_holds(evaluator.rotate_and_sum(terms, 1), expected);
+  }
 }
 
 TEST_F(Bfv, TheBoundHoldsForThePlaintextWithTheLargestCoefficients) {

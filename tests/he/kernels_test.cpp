@@ -66,7 +66,7 @@ class KernelsTest : public testing::TestWithParam<const Kernels*> {
 
 TEST_P(KernelsTest, TheTransformEvaluatesThePolynomialAndInverts) {
   for (const Modulus& q : moduli) {
-    for (const size_t n : {32, 64, 128, 1024, 8192, 16384}) {
+    for (const size_t n : {32, 64, 128, 1024, 4096, 8192, 16384}) {
       if ((q.value() - 1) % (2 * n) != 0) continue;
       const u64 root = q.root_of_unity(2 * n);
       const Ntt ntt(kernels, q, n, root);
@@ -87,6 +87,41 @@ TEST_P(KernelsTest, TheTransformEvaluatesThePolynomialAndInverts) {
         ntt.forward(values);
         ASSERT_EQ(values, coefficients);
       }
+    }
+  }
+}
+
+TEST_P(KernelsTest, FusedTransformsMatchTheirSteps) {
+  constexpr size_t kSize = 8192;
+  const Modulus& q = parameters.prime(1);
+  const Ntt ntt(kernels, q, kSize, q.root_of_unity(2 * kSize));
+  const std::vector<Words> limbs = samples(q, kSize);
+  const Words ones(kSize, 1);
+  for (const Modulus& from : moduli) {
+    for (const Words& in : samples(from, kSize)) {
+      const Carried carried{in.data(), from.value()};
+      Words expected(kSize);
+      for (size_t i = 0; i < kSize; ++i) expected[i] = q.from_signed(from.centred(in[i]));
+      ntt.forward(expected);
+
+      Words scratch(kSize);
+      Words limb = limbs[1];
+      ntt.forward(
+          carried, scratch,
+          Difference{limb.data(), kernels.factor(q.value(), q.value() / 2), limbs[2].data()});
+      for (size_t i = 0; i < kSize; ++i) {
+        const u64 difference = q.add(limbs[1][i], q.negate(expected[i]));
+        ASSERT_EQ(limb[i], q.add(q.multiply(difference, q.value() / 2), limbs[2][i]));
+      }
+
+      // Operands are the target's own business, so a product with one brings them back.
+      Words inputs(2 * kSize, 0);
+      Words weights(kSize);
+      ntt.forward(carried, scratch, Operands{inputs.data(), 2 * kTile});
+      kernels.prepare(q.value(), ones, {weights.data(), kTile});
+      kernels.multiply(q.value(), {inputs.data(), weights.data(), 1, 1,
+                                   std::array{limb.data(), scratch.data()}, 0, kSize / kTile});
+      ASSERT_TRUE(limb == expected);
     }
   }
 }
@@ -139,7 +174,7 @@ TEST_P(KernelsTest, PanelProductsMatchPlainArithmetic) {
   constexpr size_t kTerms = 20;
   const Modulus& q = moduli[0];
   const auto prepared = [&](Words words) {
-    kernels.prepare(q.value(), words, words.data(), kTile);
+    kernels.prepare(q.value(), words, {words.data(), kTile});
     return words;
   };
   for (const size_t run : {1, 16}) {

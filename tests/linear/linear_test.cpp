@@ -1,5 +1,3 @@
-#include <numeric>
-
 #include "linear/cpmm.h"
 #include "linear/cpvm.h"
 #include "support/audited_bridge.h"
@@ -11,8 +9,6 @@ using test::Integers;
 
 class Linear : public testing::Test {
  protected:
-  Linear() { std::iota(steps.begin(), steps.end(), 1); }
-
   static Matrix<i32> random_matrix(Dimensions size) {
     Matrix<i32> matrix(size.inputs, size.outputs);
     const Integers values = test::integers_under(i64{1} << 31, matrix.values().size());
@@ -38,7 +34,7 @@ class Linear : public testing::Test {
 
   const he::Context context;
   const mpc::Ring p = mpc::Ring::prime(context.plain());
-  std::vector<size_t> steps = std::vector<size_t>(kMaxBabySteps);
+  const std::vector<size_t> steps = rotation_steps();
 };
 
 TEST_F(Linear, CpvmIsExactForEveryKindOfShape) {

@@ -36,8 +36,12 @@ Shares every_pair(const Party& party, Ring ring) {
 
 TEST(Decompose, GivesEveryBitAtEveryWidth) {
   as_both([](Party& party) {
-    for (const int width : {1, 2, 3, 8, 13, 22, 33, 64}) {
-      const Shares x = share(party, integers_under(i64{1} << 62, 40), bits(width));
+    // The number of elements chooses the adder.
+    const std::vector<std::pair<int, size_t>> cases = {
+        {1, 40},  {2, 40},   {3, 40},   {8, 40},    {13, 40},   {22, 40},  {33, 40},
+        {64, 40}, {2, 2048}, {5, 2048}, {13, 2048}, {22, 2048}, {6, 16384}};
+    for (const auto& [width, count] : cases) {
+      const Shares x = share(party, integers_under(i64{1} << 62, count), bits(width));
       const Integers values = opened(party, x);
       for (const int first : {0, width / 2, width - 1}) {
         const BitPlanes planes = decompose(party, x, first);
@@ -51,9 +55,9 @@ TEST(Decompose, GivesEveryBitAtEveryWidth) {
   });
 }
 
-TEST(IsNegative, HoldsForEveryPairOfSharesWithBothAdders) {
+TEST(IsNegative, HoldsForEveryPairOfSharesWithEveryAdder) {
   as_both([](Party& party) {
-    for (const int width : {6, 7}) {
+    for (const int width : {5, 6, 7}) {
       const Shares x = every_pair(party, bits(width));
       const Integers expected = mapped(opened(party, x), [](i64 v, size_t) { return v < 0; });
       EXPECT_EQ(opened(party, is_negative(party, x)), expected);
@@ -184,6 +188,7 @@ TEST(Messages, LookUniformWhateverTheInputs) {
     const std::vector<std::function<void()>> protocols = {
         [&] { and_each(party, zeros, zeros); },
         [&] { is_negative(party, x); },
+        [&] { is_negative(party, x.slice(0, 1024)); },
         [&] { select(party, zeros[0], x); },
         [&] { square(party, x); },
         [&] { truncate(party, x, 0, bits(32)); },

@@ -94,7 +94,7 @@ void write_specimens(const Folder& folder) {
 
   Ciphertext sum = encrypt(a);
   evaluator.add(sum, encrypt(b));
-  evaluator.add_plain(sum, c);
+  evaluator.add_plain(sum, evaluator.addend(c));
   folder.write("sum", sum);
 
   folder.write("rotation", evaluator.rotate(encrypt(a), 64));

@@ -239,7 +239,7 @@ TEST(Lpn, TheParametersAreThePublishedOnes) {
   EXPECT_EQ(kBootstrapLpn.n(), 1'228'800);
   EXPECT_EQ(kBootstrapLpn.base_cots(), 87'136);
   EXPECT_EQ(kRunningLpn.n(), 2'867'200);
-  EXPECT_EQ(kRunningLpn.base_cots(), 159'072);
+  EXPECT_EQ(kRunningLpn.base_cots(), 4 * 159'072);
 }
 
 // A weak matrix still gives valid COTs, so only a plain twin can catch one.
@@ -249,20 +249,26 @@ TEST(Lpn, EachColumnIsTenFreshRowNumbers) {
   Aes aes(derive_key(kDomain, "columns"));
   u64 counter = 0;
   for (const LpnParameters& lpn : {kBootstrapLpn, kRunningLpn, kRunningLpn}) {
-    const Blocks secret = test::random_blocks(lpn.k(), 7);
-    Blocks samples = test::random_blocks(kColumns, 8);
+    const Blocks secrets = test::random_blocks(lpn.instances * lpn.k(), 7);
+    Blocks samples = test::random_blocks(lpn.instances << lpn.depth, 8);
     Blocks expected = samples;
-    code.add_products(secret, samples);
+    code.add_products(lpn, secrets, samples);
 
     const auto bits = static_cast<int>(lpn.log_k);
-    Blocks stream(kColumns * packed_size(10, bits) / sizeof(Block) + 1);
-    for (Block& block : stream) block = {counter++, 0};
-    aes.encrypt(stream, stream);
-    Reader reader(bytes_of(std::span(stream)));
-    for (Block& sample : expected) {
-      std::array<u64, 10> rows;
-      reader.get_packed(rows, bits);
-      for (const u64 row : rows) sample ^= secret[row];
+    for (size_t first = 0; first < size_t{1} << lpn.depth; first += kColumns) {
+      Blocks stream(kColumns * packed_size(10, bits) / sizeof(Block) + 1);
+      for (Block& block : stream) block = {counter++, 0};
+      aes.encrypt(stream, stream);
+      Reader reader(bytes_of(std::span(stream)));
+      for (size_t column = first; column < first + kColumns; ++column) {
+        std::array<u64, 10> rows;
+        reader.get_packed(rows, bits);
+        for (size_t j = 0; j < lpn.instances; ++j) {
+          for (const u64 row : rows) {
+            expected[(j << lpn.depth) + column] ^= secrets[row * lpn.instances + j];
+          }
+        }
+      }
     }
     EXPECT_TRUE(samples == expected);
   }

@@ -17,7 +17,7 @@ using test::seeded;
 constexpr Seed kSupplyDomain{1};
 constexpr size_t kBatch = Ferret::kBatchTrees << kRunningLpn.depth;
 
-TEST(Ferret, StaysCorrelatedAndFreshOverSeveralRounds) {
+TEST(Ferret, StaysCorrelatedAndFreshIntoTheNextRound) {
   auto [near, far] = net::Link::pair();
   const test::Cots base(kBootstrapLpn.base_cots(), 1);
   Ferret sender(std::make_unique<HalfTreeSender>(near, kSupplyDomain, base.delta, seeded(2)),
@@ -26,10 +26,10 @@ TEST(Ferret, StaysCorrelatedAndFreshOverSeveralRounds) {
                   base.receiver);
   const u64 set_up = near.traffic().sent;
 
-  constexpr size_t kRound = 2'707'456;
+  constexpr size_t kRound = 10'829'824;
   size_t made = 0;
   std::set<u64> openings;
-  while (made <= 2 * kRound) {
+  while (made <= kRound + 4 * kBatch) {
     const auto k = sender.next(kBatch);
     const auto m = receiver.next(kBatch);
     ASSERT_TRUE(test::correlated(k, m, base.delta)) << made;
@@ -197,7 +197,7 @@ TEST(Duplex, EitherSeedChangesTheConnectionButNoMessageSize) {
 
 TEST(Duplex, TheSetUpCostsWhatItsHeaderSays) {
   EXPECT_EQ(session().client.set_up.rounds, 4);
-  EXPECT_NEAR(session().client.set_up.sent, 1.43e6, 0.005e6);
+  EXPECT_NEAR(session().client.set_up.sent, 1.58e6, 0.005e6);
   EXPECT_EQ(session().server.set_up.sent, session().client.set_up.sent);
 }
 

@@ -15,7 +15,9 @@ class AuditedBridge final : public mpc::Bridge {
   static constexpr u64 kClientSeed = 200;
 
   AuditedBridge(net::Link& link, const he::Context& context, std::span<const size_t> steps)
-      : Bridge(context), inner_(link, context, steps, seeded(201)), key_(context, client_prg_) {}
+      : Bridge(link, context),
+        inner_(link, context, steps, seeded(201)),
+        key_(context, client_prg_) {}
 
   he::Noise spent() const { return inner_.exit().spent(); }
 

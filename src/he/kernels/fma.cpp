@@ -60,6 +60,8 @@ class Fma {
   // Between 2^52 and 2^53 a double's mantissa is the integer itself.
   Vector enter(Vector x) const { return hn::Or(x, all(0x1p52)) - all(0x1p52); }
 
+  Vector enter_from(const Fma& other, Vector x) const { return other.operand(x); }
+
   Vector leave(Vector x) const { return residue(tame(x)); }
 
   /// For |x| < q.
@@ -74,12 +76,16 @@ class Fma {
     return value - hn::IfThenElseZero(value > q_ * all(0.5), q_);
   }
 
-  /// About q / 2 at most.
+  /// About q / 2 at most for a working value, and 3q / 4 for anything under 2^101.
   Vector tame(Vector x) const { return hn::NegMulAdd(rounded_product(x, inverse_), q_, x); }
 
-  Vector add(Vector x, Vector y) const { return x + y; }
+  Vector settle(Vector x) const { return tame(x); }
 
-  /// At most 5q / 8: the quotient is off by 1 / 2 from rounding and 1 / 8 from its factor's error.
+  Vector add(Vector x, Vector y) const { return x + y; }
+  Vector subtract(Vector x, Vector y) const { return x - y; }
+
+  /// At most q / 2 + |x| / 16: the quotient is off by 1 / 2 from rounding to an integer, and by
+  /// up to 2^-55 |x| from each of its factor's rounding and its own.
   Vector multiply(Vector x, const Multiplier& w) const {
     const Vector high = x * w.value;
     const Vector low = hn::MulSub(x, w.value, high);
@@ -118,8 +124,10 @@ class Fma {
   static Vector all(double value) { return hn::Set(Tag(), value); }
   static hn::Vec<WordTag> words(Vector x) { return hn::BitCast(WordTag(), x); }
 
-  /// The integer nearest to a * b, which must be under 2^51 in magnitude.
+  /// An integer within 5 / 8 of a * b, which must be under 2^51 in magnitude.
   static Vector rounded_product(Vector a, Vector b) {
+    // Rounding by an instruction measures faster on AMD, and costs Intel's AVX-512 an extra one.
+    if constexpr (HWY_TARGET == HWY_AVX2) return hn::Round(a * b);
     return hn::MulAdd(a, b, all(0x1.8p52)) - all(0x1.8p52);
   }
 

@@ -28,6 +28,26 @@ struct Twiddles {
   Buffer<u64> quotients;
 };
 
+/// Residues modulo one prime on their way to another, q, where they stand for their representatives
+/// nearest to zero. `modulus` / 2 must be under q.
+struct Carried {
+  const u64* residues;
+  u64 modulus;
+};
+
+/// What a transform is subtracted from: limb = (limb - transform) * factor + addend.
+struct Difference {
+  u64* limb;
+  Factor factor;
+  const u64* addend;  ///< may be null
+};
+
+/// Room for operands, whose tiles lie `stride` words apart.
+struct Operands {
+  u64* first;
+  size_t stride;
+};
+
 /// One term of an element-wise sum of products.
 struct Term {
   const u64* left;
@@ -62,11 +82,17 @@ class Kernels {
   virtual Factor factor(u64 q, u64 value) const = 0;
 
   /// The negacyclic transform, from coefficients to evaluations in bit-reversed order.
-  virtual void forward(u64 q, const Twiddles& twiddles, std::span<u64> data) const = 0;
+  virtual void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> out) const = 0;
+
+  /// The same, with the step that follows done while the data is in cache.
+  virtual void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch,
+                       Operands out) const = 0;
+  virtual void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch,
+                       Difference out) const = 0;
 
   /// Its inverse, with every result multiplied by `scale`.
-  virtual void inverse(u64 q, const Twiddles& twiddles, Factor scale,
-                       std::span<u64> data) const = 0;
+  virtual void inverse(u64 q, const Twiddles& twiddles, Factor scale, const u64* in,
+                       std::span<u64> out) const = 0;
 
   virtual void add(u64 q, const u64* a, const u64* b, std::span<u64> out) const = 0;
   virtual void subtract(u64 q, const u64* a, const u64* b, std::span<u64> out) const = 0;
@@ -82,8 +108,8 @@ class Kernels {
   /// Carries the representatives nearest to zero from one modulus to another, with from / 2 < to.
   virtual void recentre(u64 from, u64 to, const u64* in, std::span<u64> out) const = 0;
 
-  /// Turns residues into operands for `multiply`, writing their tiles `stride` words apart.
-  virtual void prepare(u64 q, std::span<const u64> in, u64* out, size_t stride) const = 0;
+  /// Turns residues into operands for `multiply`.
+  virtual void prepare(u64 q, std::span<const u64> in, Operands out) const = 0;
 
   virtual void multiply(u64 q, const PanelProduct& product) const = 0;
 };

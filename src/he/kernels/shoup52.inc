@@ -60,11 +60,18 @@ class Shoup52 {
   }
 
   Vector enter(Vector x) const { return x; }
+  Vector enter_from(const Shoup52& other, Vector x) const {
+    return x > other.q_ / 2 ? x + q_ - other.q_ : x;
+  }
   Vector operand(Vector x) const { return x; }
+  Vector settle(Vector x) const { return leave(x); }
   Vector tame(Vector x) const { return x; }
   Vector leave(Vector x) const { return residue(below(x, 2 * q_)); }
   Vector residue(Vector x) const { return below(x, q_); }
   Vector add(Vector x, Vector y) const { return x + y; }
+
+  /// For x under q.
+  Vector subtract(Vector x, Vector y) const { return x + 2 * q_ - below(y, 2 * q_); }
 
   /// In [0, 2q), for any x under 2^52.
   Vector multiply(Vector x, const Multiplier& w) const {

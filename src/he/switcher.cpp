@@ -1,0 +1,131 @@
+#include "he/switcher.h"
+
+#include <algorithm>
+
+#include "base/parallel.h"
+
+namespace cryptogen::he {
+namespace {
+
+// limb = (limb - remainder) / the special prime + addend, for a remainder in coefficient form.
+void divide_by_special(const Context& context, size_t index, std::span<u64> limb,
+                       std::span<const u64> remainder, const Poly* addend, std::span<u64> scratch) {
+  const size_t special = context.limbs();
+  context.encoder().ntt(index).forward(
+      {remainder.data(), context.prime(special)}, scratch,
+      Difference{limb.data(), context.prime_inverse(special, index),
+                 addend == nullptr ? nullptr : (*addend)[index].data()});
+}
+
+}  // namespace
+
+Digits::Digits(const Context& context, const Poly& poly)
+    : context_(&context), operands_((context.limbs() + 1) * context.slots() * context.limbs()) {
+  const size_t count = context.limbs();
+  const size_t n = context.slots();
+  Poly coefficients = context.poly();
+  parallel_for(
+      count, [&](size_t i) { context.encoder().ntt(i).inverse(poly[i].data(), coefficients[i]); });
+  parallel_for(count + 1, [&](size_t limb) {
+    Buffer<u64> scratch(n);
+    for (size_t i = 0; i < count; ++i) {
+      const Operands out{&operands_[limb * n * count + i * kTile], count * kTile};
+      if (i == limb) {
+        context.kernels().prepare(context.prime(limb), poly[i], out);
+      } else {
+        context.encoder().ntt(limb).forward({coefficients[i].data(), context.prime(i)}, scratch,
+                                            out);
+      }
+    }
+  });
+}
+
+void Digits::multiply(const CiphertextPanel& key, size_t limb, std::span<u64> c0,
+                      std::span<u64> c1) const {
+  const size_t n = context_->slots();
+  context_->kernels().multiply(context_->prime(limb),
+                               {.inputs = key.operands(limb),
+                                .weights = &operands_[limb * n * key.terms()],
+                                .run = 1,
+                                .terms = key.terms(),
+                                .sums = std::array{c0.data(), c1.data()},
+                                .first_tile = 0,
+                                .end_tile = n / kTile});
+}
+
+CiphertextPanel as_panel(const Context& context, const SwitchingKey& key) {
+  CiphertextPanel panel(context, key.size(), context.limbs() + 1);
+  for (size_t i = 0; i < key.size(); ++i) panel.set(i, key[i]);
+  return panel;
+}
+
+Ciphertext switch_key(const Context& context, const Digits& digits, const CiphertextPanel& key,
+                      const Poly& c0, const Poly* c1, std::span<const u32> permutation) {
+  const size_t special = context.limbs();
+  Poly remainders(2, context.slots());
+  digits.multiply(key, special, remainders[0], remainders[1]);
+  for (size_t half = 0; half < 2; ++half) context.encoder().ntt(special).inverse(remainders[half]);
+
+  Ciphertext result{context.poly(), context.poly(), context.noise().key_switch()};
+  parallel_for(context.limbs(), [&](size_t i) {
+    Poly work(3, context.slots());
+    const std::array out = {result.c0[i], result.c1[i]};
+    const std::array products = permutation.empty() ? out : std::array{work[0], work[1]};
+    digits.multiply(key, i, products[0], products[1]);
+    for (size_t half = 0; half < 2; ++half) {
+      divide_by_special(context, i, products[half], remainders[half], half == 0 ? &c0 : c1,
+                        work[2]);
+      permute(permutation, products[half], out[half]);
+    }
+  });
+  return result;
+}
+
+RotatedSum::RotatedSum(const Context& context)
+    : context_(&context), limb_locks_(context.limbs() + 1) {
+  for (Poly& half : sum_) {
+    half = Poly(context.limbs() + 1, context.slots());
+    std::ranges::fill(half.words(), 0);
+  }
+}
+
+void RotatedSum::add(const Ciphertext& term, const RotationKey& rotation) {
+  const Context& context = *context_;
+  const Kernels& kernels = context.kernels();
+  const size_t special = context.limbs();
+  const Digits digits(context, term.c1);
+  parallel_for(special + 1, [&](size_t limb) {
+    const u64 q = context.prime(limb);
+    Poly work(3, context.slots());
+    digits.multiply(rotation.key, limb, work[0], work[1]);
+    // c0 joins in times the special prime, which is zero in that prime's own limb.
+    if (limb != special) {
+      kernels.scale(q, term.c0[limb].data(), kernels.factor(q, context.prime(special) % q),
+                    work[0].data(), work[0]);
+    }
+    const std::scoped_lock lock(limb_locks_[limb]);
+    for (size_t half = 0; half < 2; ++half) {
+      permute(rotation.permutation, work[half], work[2]);
+      kernels.add(q, sum_[half][limb].data(), work[2].data(), sum_[half][limb]);
+    }
+  });
+}
+
+Ciphertext RotatedSum::finish(const Ciphertext& unrotated) {
+  const Context& context = *context_;
+  const size_t special = context.limbs();
+  parallel_for(2, [&](size_t half) {
+    const Poly* addend = half == 0 ? &unrotated.c0 : &unrotated.c1;
+    Poly& sum = sum_[half];
+    Buffer<u64> scratch(context.slots());
+    context.encoder().ntt(special).inverse(sum[special]);
+    for (size_t i = 0; i < special; ++i) {
+      divide_by_special(context, i, sum[i], sum[special], unrotated.empty() ? nullptr : addend,
+                        scratch);
+    }
+    sum.drop_last_limb();
+  });
+  return {std::move(sum_[0]), std::move(sum_[1]), {}};
+}
+
+}  // namespace cryptogen::he
