@@ -91,7 +91,7 @@ class Bench {
     CiphertextPanel inputs(context_, terms, context_.limbs());
     const Ciphertext ciphertext = fresh();
     for (size_t term = 0; term < terms; ++term) inputs.set(term, ciphertext);
-    time(state, sums * terms, [&] { DoNotOptimize(weights.multiply(inputs)); });
+    time(state, sums * terms, [&] { DoNotOptimize(weights.multiply({&inputs, 1})); });
   }
 
   Slots random_slots(size_t count) {

@@ -44,8 +44,8 @@ void Evaluator::add_plain(Ciphertext& sum, const Poly& addend) const {
 }
 
 std::vector<Ciphertext> Evaluator::multiply(const PlaintextPanel& weights,
-                                            const CiphertextPanel& inputs) const {
-  plain_product_count_ += weights.size();
+                                            std::span<const CiphertextPanel> inputs) const {
+  plain_product_count_ += weights.size() * inputs.size();
   return weights.multiply(inputs);
 }
 
@@ -71,16 +71,30 @@ Ciphertext Evaluator::rotate(const Ciphertext& ciphertext, size_t step) const {
 
 std::vector<Ciphertext> Evaluator::rotations(Ciphertext ciphertext, size_t step,
                                              size_t count) const {
-  const size_t group = reach(step);
   std::vector<Ciphertext> rotated(count);
-  rotated[0] = std::move(ciphertext);
-  for (size_t base = 0; base + 1 < count; base += group) {
-    const Digits digits(*context_, rotated[base].c1);
-    parallel_for(std::min(group, count - 1 - base), [&](size_t i) {
-      rotated[base + i + 1] = rotate(rotated[base], digits, (i + 1) * step);
-    });
-  }
+  rotations(std::move(ciphertext), step, count,
+            [&](size_t i, Ciphertext rotation) { rotated[i] = std::move(rotation); });
   return rotated;
+}
+
+void Evaluator::rotations(Ciphertext ciphertext, size_t step, size_t count,
+                          const std::function<void(size_t, Ciphertext)>& take) const {
+  const size_t group = reach(step);
+  for (size_t base = 0; base < count; base += group) {
+    Ciphertext next;
+    if (base + 1 < count) {
+      const Digits digits(*context_, ciphertext.c1);
+      parallel_for(std::min(group, count - 1 - base), [&](size_t i) {
+        Ciphertext rotated = rotate(ciphertext, digits, (i + 1) * step);
+        if (i + 1 < group) {
+          take(base + i + 1, std::move(rotated));
+        } else {
+          next = std::move(rotated);
+        }
+      });
+    }
+    take(base, std::exchange(ciphertext, std::move(next)));
+  }
 }
 
 Ciphertext Evaluator::rotate_and_sum(std::span<Ciphertext> terms, size_t step) const {

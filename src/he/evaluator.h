@@ -34,7 +34,7 @@ class Evaluator {
 
   /// See PlaintextPanel::multiply.
   std::vector<Ciphertext> multiply(const PlaintextPanel& weights,
-                                   const CiphertextPanel& inputs) const;
+                                   std::span<const CiphertextPanel> inputs) const;
 
   /// There must be a key for `step`.
   Ciphertext rotate(const Ciphertext& ciphertext, size_t step) const;
@@ -42,6 +42,11 @@ class Evaluator {
   /// The rotations by 0, `step`, 2 `step` and so on, `count` in all. They share one decomposition
   /// for as long as there are keys for the multiples of `step`, and then go on from the last.
   std::vector<Ciphertext> rotations(Ciphertext ciphertext, size_t step, size_t count) const;
+
+  /// The same, each handed over with its index while it is still in cache. Threads call `take` at
+  /// once.
+  void rotations(Ciphertext ciphertext, size_t step, size_t count,
+                 const std::function<void(size_t, Ciphertext)>& take) const;
 
   /// The sum of terms[i] rotated by i `step`. Terms may be empty. They share one division for as
   /// long as there are keys for the multiples of `step`, and such groups nest by Horner's rule.

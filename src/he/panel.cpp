@@ -50,15 +50,20 @@ PlaintextPanel::PlaintextPanel(const Context& context, const Encoder& encoder, s
   });
 }
 
-std::vector<Ciphertext> PlaintextPanel::multiply(const CiphertextPanel& inputs) const {
+std::vector<Ciphertext> PlaintextPanel::multiply(std::span<const CiphertextPanel> inputs) const {
   const Context& context = *context_;
-  Noise noise;
-  for (const Noise term : inputs.noise()) noise += context.noise().times_plaintext(term, slots_);
-  std::vector<Ciphertext> results(sums_);
-  for (Ciphertext& result : results) result = {context.poly(), context.poly(), noise};
+  std::vector<Ciphertext> results;
+  for (const CiphertextPanel& input : inputs) {
+    Noise noise;
+    for (const Noise term : input.noise()) noise += context.noise().times_plaintext(term, slots_);
+    for (size_t sum = 0; sum < sums_; ++sum) {
+      results.push_back({context.poly(), context.poly(), noise});
+    }
+  }
 
   constexpr size_t kTilesPerTask = 128;
   const size_t tasks = context.slots() / kTile / kTilesPerTask;
+  const size_t tiles_in_turn = inputs.size() == 1 ? kTilesPerTask : 1;
   parallel_for(context.limbs() * tasks, [&](size_t task) {
     const size_t limb = task / tasks;
     std::vector<u64*> sums;
@@ -66,15 +71,19 @@ std::vector<Ciphertext> PlaintextPanel::multiply(const CiphertextPanel& inputs) 
       sums.push_back(result.c0[limb].data());
       sums.push_back(result.c1[limb].data());
     }
-    const size_t first_tile = task % tasks * kTilesPerTask;
-    context.kernels().multiply(context.prime(limb),
-                               {.inputs = inputs.operands(limb),
-                                .weights = &operands_[limb * slots_ * sums_ * terms_],
-                                .run = context.slots() / slots_,
-                                .terms = terms_,
-                                .sums = sums,
-                                .first_tile = first_tile,
-                                .end_tile = first_tile + kTilesPerTask});
+    const size_t first = task % tasks * kTilesPerTask;
+    for (size_t tile = first; tile < first + kTilesPerTask; tile += tiles_in_turn) {
+      for (size_t i = 0; i < inputs.size(); ++i) {
+        context.kernels().multiply(context.prime(limb),
+                                   {.inputs = inputs[i].operands(limb),
+                                    .weights = &operands_[limb * slots_ * size()],
+                                    .run = context.slots() / slots_,
+                                    .terms = terms_,
+                                    .sums = std::span(sums).subspan(2 * sums_ * i, 2 * sums_),
+                                    .first_tile = tile,
+                                    .end_tile = tile + tiles_in_turn});
+      }
+    }
   });
   return results;
 }

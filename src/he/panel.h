@@ -45,8 +45,9 @@ class PlaintextPanel {
 
   size_t size() const { return sums_ * terms_; }
 
-  /// For each sum, the sum over the terms of plaintext times ciphertext.
-  std::vector<Ciphertext> multiply(const CiphertextPanel& inputs) const;
+  /// For each of `inputs` and then each sum, the sum over the terms of plaintext times ciphertext.
+  /// The plaintexts are read from memory once for them all.
+  std::vector<Ciphertext> multiply(std::span<const CiphertextPanel> inputs) const;
 
  private:
   const Context* context_;

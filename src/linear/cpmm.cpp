@@ -73,12 +73,16 @@ mpc::Words cpmm(mpc::Bridge& bridge, Dimensions matrix, const Matrix<i32>* weigh
 
   std::optional<he::Encoder> subring;
   if (weights != nullptr) subring.emplace(context.parameters(), context.kernels(), 2 * features);
-  const auto encode = [&](size_t result) {
-    return std::make_shared<he::PlaintextPanel>(
-        context, subring.value(), layout.plan.giant, layout.plan.operands * layout.plan.baby,
+  const Plan& plan = layout.plan;
+  const std::vector<he::CiphertextPanel> inputs = baby_steps(bridge, plan, 1, pack);
+  const auto giant_steps = [&](const he::Evaluator& evaluator, size_t result) {
+    const he::PlaintextPanel diagonals(
+        context, subring.value(), plan.giant, plan.operands * plan.baby,
         [&](size_t giant, size_t term, std::span<u64> slots) {
           fill_diagonal(context, layout, *weights, result, giant, term, slots);
         });
+    std::vector<he::Ciphertext> sums = evaluator.multiply(diagonals, inputs);
+    return evaluator.rotate_and_sum(sums, plan.baby);
   };
 
   mpc::Words y(tokens * matrix.outputs);
@@ -93,7 +97,7 @@ mpc::Words cpmm(mpc::Bridge& bridge, Dimensions matrix, const Matrix<i32>* weigh
     }
   };
 
-  apply_diagonals(bridge, layout.plan, pack, encode, unpack);
+  bridge.to_shares(plan.results, giant_steps, unpack);
   return y;
 }
 

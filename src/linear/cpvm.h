@@ -16,16 +16,15 @@ struct CpvmLayout {
   /// The cheapest layout for a matrix.
   CpvmLayout(const he::Context& context, Dimensions matrix);
 
-  size_t diagonals() const { return plan.baby * plan.giant; }
-
   /// The first of the outputs that one copy of the slice serves.
   size_t first_output(size_t result, size_t row, size_t copy) const {
-    return ((2 * result + row) * copies + copy) * diagonals();
+    return ((2 * result + row) * copies + copy) * diagonals;
   }
 
   Dimensions dimensions;
   Plan plan;
-  size_t slice = 0;   ///< features in an operand: a multiple of `diagonals()`
+  size_t diagonals = 0;  ///< D. The plan's last giant step may have room for more.
+  size_t slice = 0;      ///< features in an operand: a multiple of D
   size_t copies = 0;  ///< of the slice in a row, not counting what the last one's slots reach into
 };
 
@@ -34,16 +33,15 @@ class CpvmMatrix {
  public:
   CpvmMatrix(const he::Context& context, const Matrix<i32>& weights);
 
-  std::shared_ptr<const he::PlaintextPanel> diagonals(size_t result) const {
-    return diagonals_[result];
-  }
+  /// The sums are those of each result in turn.
+  const he::PlaintextPanel& diagonals() const { return diagonals_; }
 
  private:
-  std::vector<std::shared_ptr<const he::PlaintextPanel>> diagonals_;
+  he::PlaintextPanel diagonals_;
 };
 
-/// Shares of x W modulo p, from shares of x. `matrix` is null for the client.
-/// Error: none. Rounds: 2. Reveals nothing.
+/// Shares of x W modulo p, from shares of x, for one token or several end to end. `matrix` is null
+/// for the client. Error: none. Rounds: 2 for every 4 tokens. Reveals nothing.
 mpc::Words cpvm(mpc::Bridge& bridge, const CpvmLayout& layout, const CpvmMatrix* matrix,
                 std::span<const u64> x);
 

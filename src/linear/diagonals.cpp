@@ -1,7 +1,5 @@
 #include "linear/diagonals.h"
 
-#include <optional>
-
 #include "base/parallel.h"
 
 namespace cryptogen::linear {
@@ -50,25 +48,22 @@ he::Noise Plan::noise(const he::NoiseModel& model, size_t slots) const {
          model.key_switch() * (results * giant);
 }
 
-void apply_diagonals(mpc::Bridge& bridge, const Plan& plan, const mpc::Bridge::Pack& pack,
-                     const Diagonals& diagonals, const mpc::Bridge::Unpack& unpack) {
-  std::vector<he::Ciphertext> operands = bridge.to_ciphertexts(plan.operands, pack);
-
-  std::optional<he::CiphertextPanel> baby_steps;
+std::vector<he::CiphertextPanel> baby_steps(mpc::Bridge& bridge, const Plan& plan, size_t inputs,
+                                            const mpc::Bridge::Pack& pack) {
+  std::vector<he::Ciphertext> operands = bridge.to_ciphertexts(inputs * plan.operands, pack);
+  std::vector<he::CiphertextPanel> panels;
   bridge.on_server([&](const he::Evaluator& evaluator) {
-    he::CiphertextPanel& panel =
-        baby_steps.emplace(bridge.context(), plan.operands * plan.baby, bridge.context().limbs());
-    parallel_for(plan.operands, [&](size_t i) {
-      const auto rotated = evaluator.rotations(std::move(operands[i]), 1, plan.baby);
-      parallel_for(plan.baby, [&](size_t b) { panel.set(i * plan.baby + b, rotated[b]); });
+    while (panels.size() < inputs) {
+      panels.emplace_back(bridge.context(), plan.operands * plan.baby, bridge.context().limbs());
+    }
+    parallel_for(operands.size(), [&](size_t i) {
+      evaluator.rotations(
+          std::move(operands[i]), 1, plan.baby, [&](size_t b, const he::Ciphertext& rotated) {
+            panels[i / plan.operands].set(i % plan.operands * plan.baby + b, rotated);
+          });
     });
   });
-
-  const auto giant_steps = [&](const he::Evaluator& evaluator, size_t result) {
-    std::vector<he::Ciphertext> sums = evaluator.multiply(*diagonals(result), baby_steps.value());
-    return evaluator.rotate_and_sum(sums, plan.baby);
-  };
-  bridge.to_shares(plan.results, giant_steps, unpack);
+  return panels;
 }
 
 }  // namespace cryptogen::linear

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "he/panel.h"
 #include "mpc/bridge.h"
 
@@ -21,7 +19,8 @@ struct Dimensions {
 };
 
 /// Each result is the sum, over every operand and every k < baby * giant, of a plaintext diagonal
-/// times that operand rotated by k.
+/// times that operand rotated by k. In a PlaintextPanel, diagonal k = g * baby + b of operand i is
+/// at the result's sum g and at term i * baby + b, rotated right by g * baby in advance.
 struct Plan {
   size_t operands = 0;
   size_t results = 0;
@@ -38,12 +37,9 @@ struct Plan {
   he::Noise noise(const he::NoiseModel& model, size_t slots) const;
 };
 
-/// The diagonals of one result. Diagonal k = g * baby + b of operand i is at sum g and term
-/// i * baby + b, rotated right by g * baby in advance.
-using Diagonals = std::function<std::shared_ptr<const he::PlaintextPanel>(size_t result)>;
-
-/// Encrypts the operands, applies the server's diagonals and shares the results. Rounds: 2.
-void apply_diagonals(mpc::Bridge& bridge, const Plan& plan, const mpc::Bridge::Pack& pack,
-                     const Diagonals& diagonals, const mpc::Bridge::Unpack& unpack);
+/// Encrypts the operands of `inputs` inputs, one input after another, and takes the baby steps.
+/// The server gets a panel for each input, and the client none. One round.
+std::vector<he::CiphertextPanel> baby_steps(mpc::Bridge& bridge, const Plan& plan, size_t inputs,
+                                            const mpc::Bridge::Pack& pack);
 
 }  // namespace cryptogen::linear

@@ -11,12 +11,21 @@
 
 namespace cryptogen::model {
 
-he::Noise step_noise(const he::Context& context, const files::Shape& shape, size_t tokens,
-                     size_t cached) {
+namespace {
+
+he::Noise cpvm_noise(const he::Context& context, linear::Dimensions matrix) {
+  return linear::CpvmLayout(context, matrix).plan.noise(context.noise(), context.slots());
+}
+
+// For each token, in a chunk or not.
+he::Noise embedding_and_head_noise(const he::Context& context, const files::Shape& shape) {
+  return cpvm_noise(context, embedding_dimensions(shape)) +
+         cpvm_noise(context, dimensions(shape, kHead));
+}
+
+he::Noise blocks_noise(const he::Context& context, const files::Shape& shape, size_t tokens,
+                       size_t cached) {
   const he::NoiseModel& model = context.noise();
-  const auto cpvm = [&](linear::Dimensions matrix) {
-    return linear::CpvmLayout(context, matrix).plan.noise(model, context.slots());
-  };
   const auto cpmm = [&](linear::Dimensions matrix) {
     const linear::CpmmLayout layout(context, matrix, tokens);
     return layout.plan.noise(model, 2 * layout.features);
@@ -26,10 +35,18 @@ he::Noise step_noise(const he::Context& context, const files::Shape& shape, size
   he::Noise block =
       (tokens == 1 ? arcc_noise(model, packing) : prefill_noise(model, packing)) * cached;
   for (const Layer layer : std::span(kLayers).first(kBlockLayers)) {
-    block += tokens == 1 ? cpvm(dimensions(shape, layer)) : cpmm(dimensions(shape, layer));
+    const linear::Dimensions matrix = dimensions(shape, layer);
+    block += tokens == 1 ? cpvm_noise(context, matrix) : cpmm(matrix);
   }
-  return block * shape.blocks +
-         (cpvm(embedding_dimensions(shape)) + cpvm(dimensions(shape, kHead))) * tokens;
+  return block * shape.blocks;
+}
+
+}  // namespace
+
+he::Noise step_noise(const he::Context& context, const files::Shape& shape, size_t tokens,
+                     size_t cached) {
+  return blocks_noise(context, shape, tokens, cached) +
+         embedding_and_head_noise(context, shape) * tokens;
 }
 
 void require_noise_fits(const he::Context& context, const files::Shape& shape) {
@@ -37,9 +54,11 @@ void require_noise_fits(const he::Context& context, const files::Shape& shape) {
   const size_t cached = ceil_div(shape.context, attention::kBlockTokens) + 1;
   // The tails' part is also room enough for the little that the exit itself adds.
   const he::Noise tails{he::Exit::allowance(context).variance * attention::KvCache::kTailsPart};
+  const he::Noise each = embedding_and_head_noise(context, shape);
   for (size_t tokens = 1; tokens <= attention::kBlockTokens;
        tokens = std::max(tokens + 1, kMinChunk)) {
-    if (step_noise(context, shape, tokens, cached) + tails > he::Exit::allowance(context, tokens)) {
+    if (blocks_noise(context, shape, tokens, cached) + each * tokens + tails >
+        he::Exit::allowance(context, tokens)) {
       throw ModelError(fmt::format(
           "attention in {} blocks over a context of {} tokens has more noise than the flood can "
           "hide; the model needs a smaller n_positions",

@@ -66,13 +66,14 @@ class SecureEngine {
   Shares embed(std::span<const Token> tokens, size_t position) {
     const Meter::Scope scope = charge("embedding");
     const linear::CpvmMatrix* table = weights_ != nullptr ? &*weights_->token_embedding : nullptr;
-    Shares x{p_, Formats::kResidualFraction, {}};
-    for (size_t t = 0; t < tokens.size(); ++t) {
-      mpc::Words one_hot(shape().vocabulary);
-      if (party_->is_client()) one_hot[tokens[t]] = 1;
-      Shares row{p_, x.fraction, cpvm(*bridge_, embedding_, table, one_hot)};
-      if (weights_ != nullptr) add_to_rows(row, weights_->position_embedding.row(position + t));
-      x.append(row);
+    mpc::Words one_hots(tokens.size() * shape().vocabulary);
+    for (size_t t = 0; party_->is_client() && t < tokens.size(); ++t) {
+      one_hots[t * shape().vocabulary + tokens[t]] = 1;
+    }
+    Shares x{p_, Formats::kResidualFraction, cpvm(*bridge_, embedding_, table, one_hots)};
+    if (weights_ != nullptr) {
+      add_to_rows(
+          x, weights_->position_embedding.values().subspan(position * shape().width, x.size()));
     }
     return truncate(*party_, std::move(x), Formats::kResidualFraction,
                     formats_->layer_norm().ring());
@@ -95,11 +96,7 @@ class SecureEngine {
       y.values = cpmm(*bridge_, layout.dimensions, affine != nullptr ? &affine->weights : nullptr,
                       x.values);
     } else {
-      for (size_t first = 0; first < x.size(); first += inputs) {
-        y.append({p_, y.fraction,
-                  cpvm(*bridge_, layout, affine != nullptr ? &affine->diagonals : nullptr,
-                       {&x.values[first], inputs})});
-      }
+      y.values = cpvm(*bridge_, layout, affine != nullptr ? &affine->diagonals : nullptr, x.values);
     }
     if (affine != nullptr) add_to_rows(y, std::span(affine->bias));
     return y;

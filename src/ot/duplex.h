@@ -13,7 +13,7 @@ enum class Role { kClient, kServer };
 class Duplex {
  public:
   /// Runs the whole set-up with the peer, which takes the other role. `link` must outlive this
-  /// object and stay where it is. Cost: 1.58 MB each way. Rounds: 4.
+  /// object and stay where it is. Cost: 1.49 MB each way. Rounds: 4.
   Duplex(net::Link& link, Role role, Prg prg);
 
   Sender& sender() { return sender_; }

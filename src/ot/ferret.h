@@ -19,7 +19,7 @@ namespace cryptogen::ot {
 /// handed out: they are the next round's base. The parties differ only in how they grow trees.
 ///
 /// Departure: a round is worked out lazily, a batch at a time, so that little is held in memory and
-/// traffic follows use. Cost per COT: 1.32 bits, all from the sender.
+/// traffic follows use. Cost per COT: 2.42 bits, all from the sender.
 class Ferret {
  public:
   /// Trees grown at once, with one message. Both parties must agree on it.

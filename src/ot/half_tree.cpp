@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/vectorise.h"
 #include "ot/domain.h"
 
 namespace cryptogen::ot {
@@ -19,8 +20,27 @@ size_t count_trees(size_t depth, std::span<const Block> cots, std::span<const Bl
   return trees;
 }
 
-void clear_choices(std::span<Block> leaves) {
+CRYPTOGEN_VECTORISED void clear_choices(std::span<Block> leaves) {
   for (Block& leaf : leaves) leaf = {leaf.lo & ~u64{1}, leaf.hi};
+}
+
+CRYPTOGEN_VECTORISED void mix(std::span<const Block> from, std::span<Block> to) {
+  for (size_t i = 0; i < from.size(); ++i) to[i] = orthomorphism(from[i]);
+}
+
+CRYPTOGEN_VECTORISED void add_mixed(std::span<const Block> from, std::span<Block> to) {
+  for (size_t i = 0; i < from.size(); ++i) to[i] ^= orthomorphism(from[i]);
+}
+
+// Turns each parent into its first child, and returns the second children's sum.
+CRYPTOGEN_VECTORISED Block add_children(std::span<const Block> second, std::span<Block> parents) {
+  Block sum{};
+  for (size_t i = 0; i < second.size(); ++i) {
+    const Block child = second[i];
+    parents[i] ^= child;
+    sum ^= child;
+  }
+  return sum;
 }
 
 void grow_whole(Splitter& splitter, const Block& delta, Prg& prg, std::span<const Block> cots,
@@ -59,18 +79,21 @@ Splitter::Splitter(const Seed& domain) : base_(derive_key(domain, "level keys"))
 Block Splitter::split(std::span<Block> nodes, size_t width) {
   const auto first = nodes.first(width);
   const auto second = nodes.subspan(width, width);
-  std::ranges::transform(first, second.begin(), [](const Block& x) { return orthomorphism(x); });
-  aes_.set_key(base_ ^ Block{.lo = next_tweak_++, .hi = 0});
-  aes_.encrypt(second, second);
-  Block sum{};
-  for (size_t i = 0; i < width; ++i) {
-    const Block parent = first[i];
-    const Block child = second[i] ^ orthomorphism(parent);
-    first[i] = parent ^ child;
-    second[i] = child;
-    sum ^= child;
+  const Block key = base_ ^ Block { .lo = next_tweak_++, .hi = 0 };
+  // OpenSSL is the faster at encrypting, but takes long to set a key.
+  constexpr size_t kNarrow = 64;
+  if (width <= kNarrow) {
+    std::array<Block, kNarrow> keys;
+    std::fill_n(keys.begin(), width, key);
+    std::ranges::copy(first, second.begin());
+    kernel_.run(std::span(keys).first(width), second.data(), nullptr);
+  } else {
+    mix(first, second);
+    aes_.set_key(key);
+    aes_.encrypt(second, second);
+    add_mixed(first, second);
   }
-  return sum;
+  return add_children(second, first);
 }
 
 HalfTreeSender::HalfTreeSender(net::Link& link, const Seed& domain, const Block& delta, Prg prg)

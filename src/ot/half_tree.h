@@ -5,6 +5,7 @@
 #include "base/prg.h"
 #include "net/link.h"
 #include "ot/aes.h"
+#include "ot/hash_kernels.h"
 #include "ot/secret.h"
 
 namespace cryptogen::ot {
@@ -23,6 +24,7 @@ class Splitter {
   Block base_;
   u64 next_tweak_ = 0;
   Aes aes_;
+  HashKernel kernel_ = hash_kernels().front();
 };
 
 /// One party's side of the correlated GGM tree of Guo, Yang, Wang, Zhang, Xie, Zhang and Liu,

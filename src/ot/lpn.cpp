@@ -17,25 +17,33 @@ namespace {
 constexpr size_t kColumnsPerDraw = 256;
 
 // Row numbers are packed end to end, because AES to draw them is a large part of the cost. With a
-// constant width, one rotation and one mask turn each into its row's offset in bytes. The loop is
-// then short enough for the processor to overlap several columns' cache misses; prefetching only
-// adds instructions, and measures slower.
+// constant width, one rotation and one mask turn each into its row's offset in bytes.
 template <LpnParameters kLpn>
 CRYPTOGEN_VECTORISED void add_columns(const u8* secrets, const u8* columns, Block* samples) {
   constexpr int kLogRowSize = ceil_log2(kLpn.instances * sizeof(Block));
-  for (size_t i = 0; i < kColumnsPerDraw; ++i) {
-    const u8* const column = columns + i * packed_size(kColumnWeight, kLpn.log_k);
+  constexpr size_t kAhead = 4;  // columns whose rows are on their way from memory
+  std::array<u32, kColumnsPerDraw * kColumnWeight> offsets;
+  for (size_t i = 0; i < kColumnsPerDraw + kAhead; ++i) {
+    if (i < kColumnsPerDraw) {
+      const u8* const column = columns + i * packed_size(kColumnWeight, kLpn.log_k);
+#pragma GCC unroll 10
+      for (size_t entry = 0; entry < kColumnWeight; ++entry) {
+        u32 word = 0;
+        std::memcpy(&word, column + entry * kLpn.log_k / 8, sizeof word);
+        word = std::rotl(word, kLogRowSize - static_cast<int>(entry * kLpn.log_k % 8)) &
+               static_cast<u32>(low_mask(kLpn.log_k) << kLogRowSize);
+        offsets[i * kColumnWeight + entry] = word;
+        __builtin_prefetch(secrets + word);
+      }
+    }
+    if (i < kAhead) continue;
     std::array<Block, kLpn.instances> sums{};
 #pragma GCC unroll 10
     for (size_t entry = 0; entry < kColumnWeight; ++entry) {
-      u32 word = 0;
-      std::memcpy(&word, column + entry * kLpn.log_k / 8, sizeof word);
-      word = std::rotl(word, kLogRowSize - static_cast<int>(entry * kLpn.log_k % 8));
-      const auto* const row =
-          reinterpret_cast<const Block*>(secrets + (word & (low_mask(kLpn.log_k) << kLogRowSize)));
-      for (size_t j = 0; j < kLpn.instances; ++j) sums[j] ^= row[j];
+      const u8* const row = secrets + offsets[(i - kAhead) * kColumnWeight + entry];
+      for (size_t j = 0; j < kLpn.instances; ++j) sums[j] ^= reinterpret_cast<const Block*>(row)[j];
     }
-    for (size_t j = 0; j < kLpn.instances; ++j) samples[(j << kLpn.depth) + i] ^= sums[j];
+    for (size_t j = 0; j < kLpn.instances; ++j) samples[(j << kLpn.depth) + i - kAhead] ^= sums[j];
   }
 }
 
@@ -49,7 +57,7 @@ void LpnCode::add_products(const LpnParameters& lpn, std::span<const Block> secr
       samples.size() % (lpn.instances << lpn.depth) != 0) {
     throw std::logic_error("each LPN instance takes a whole secret and equally many trees");
   }
-  if (lpn.log_k == kRunningLpn.log_k) {
+  if (lpn.instances == kRunningLpn.instances) {
     add_products<kRunningLpn>(secrets, samples);
   } else {
     add_products<kBootstrapLpn>(secrets, samples);

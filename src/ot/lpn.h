@@ -26,13 +26,13 @@ struct LpnParameters {
   constexpr size_t base_cots() const { return instances * (k() + trees * depth); }
 };
 
-// Security constants, on which both parties must also agree. They are emp-ot's ferret_b9 and
-// ferret_b10 (docs/lpn-security.md), where the best known attacks are put at 2^144 and 2^141
-// operations. Change none of them by itself: more trees, for one, make the instance weaker. By a
-// hybrid argument, four instances are at most two bits weaker than one.
+// Security constants, on which both parties must also agree. They are emp-ot's ferret_b9
+// (docs/lpn-security.md), where the best known attack is put at 2^144 operations. Change none of
+// them by itself: more trees, for one, make an instance weaker. By a hybrid argument, four
+// instances are at most two bits weaker than one. Larger sets send less, but outgrow the caches.
 constexpr size_t kColumnWeight = 10;
 constexpr LpnParameters kBootstrapLpn{.log_k = 16, .trees = 2400, .depth = 9, .instances = 1};
-constexpr LpnParameters kRunningLpn{.log_k = 17, .trees = 2800, .depth = 10, .instances = 4};
+constexpr LpnParameters kRunningLpn{.log_k = 16, .trees = 2400, .depth = 9, .instances = 4};
 
 /// The public matrices, as one endless run of columns so that none is used twice. A column is the
 /// sum of `kColumnWeight` rows drawn with replacement, by AES in counter mode.

@@ -15,7 +15,7 @@
 // message goes from the sender to the receiver, but they may cut the way there differently.
 //
 // If both parties draw from their senders first, each must turn to its receiver before its link's
-// queue is full: within 100 million OTs.
+// queue is full: within 50 million OTs.
 
 namespace cryptogen::ot {
 

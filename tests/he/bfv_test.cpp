@@ -127,7 +127,7 @@ TEST_F(Bfv, SubringPlaintextsRepeatAlongTheRows) {
     for (size_t i = 0; i < a.size(); ++i) {
       expected[i] = p.multiply(a[i], weights[i / (a.size() / 2) * (size / 2) + i % (size / 2)]);
     }
-    expect_holds(panel.multiply(inputs)[0], expected);
+    expect_holds(panel.multiply({&inputs, 1})[0], expected);
   }
 }
 

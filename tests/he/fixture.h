@@ -30,7 +30,7 @@ class BfvFixture : public testing::Test {
     const auto fill = [&](size_t, size_t, std::span<u64> out) {
       std::ranges::copy(slots, out.begin());
     };
-    return PlaintextPanel(context, context.encoder(), 1, 1, fill).multiply(inputs)[0];
+    return PlaintextPanel(context, context.encoder(), 1, 1, fill).multiply({&inputs, 1})[0];
   }
 
   const std::vector<size_t> steps = {1, 2, 64};

@@ -170,26 +170,27 @@ TEST_P(KernelsTest, LongSumsOfProductsStayExact) {
 
 TEST_P(KernelsTest, PanelProductsMatchPlainArithmetic) {
   constexpr size_t kPositions = 32;
-  constexpr size_t kSums = 2;
-  constexpr size_t kTerms = 20;
   const Modulus& q = moduli[0];
   const auto prepared = [&](Words words) {
     kernels.prepare(q.value(), words, {words.data(), kTile});
     return words;
   };
-  for (const size_t run : {1, 16}) {
-    for (const Words& inputs : samples(q, kPositions * kTerms * 2)) {
-      for (const Words& weights : samples(q, kPositions / run * kSums * kTerms)) {
-        std::vector<Words> out(2 * kSums, Words(kPositions));
-        const std::vector<u64*> sums = {out[0].data(), out[1].data(), out[2].data(), out[3].data()};
-        kernels.multiply(q.value(), {prepared(inputs).data(), prepared(weights).data(), run, kTerms,
+  // The last is the shape of a key switch.
+  for (const auto& [run, count, terms] :
+       {std::array<size_t, 3>{1, 2, 20}, {16, 2, 20}, {1, 1, 3}}) {
+    for (const Words& inputs : samples(q, kPositions * terms * 2)) {
+      for (const Words& weights : samples(q, kPositions / run * count * terms)) {
+        std::vector<Words> out(2 * count, Words(kPositions));
+        std::vector<u64*> sums;
+        for (Words& half : out) sums.push_back(half.data());
+        kernels.multiply(q.value(), {prepared(inputs).data(), prepared(weights).data(), run, terms,
                                      sums, 0, kPositions / kTile});
         for (size_t at = 0; at < kPositions; ++at) {
-          for (size_t half = 0; half < 2 * kSums; ++half) {
+          for (size_t half = 0; half < 2 * count; ++half) {
             u64 expected = 0;
-            for (size_t k = 0; k < kTerms; ++k) {
-              const size_t w = ((run == 1 ? at / kTile : at / run) * kSums + half / 2) * kTerms + k;
-              const size_t x = ((at / kTile * kTerms + k) * 2 + half % 2) * kTile + at % kTile;
+            for (size_t k = 0; k < terms; ++k) {
+              const size_t w = ((run == 1 ? at / kTile : at / run) * count + half / 2) * terms + k;
+              const size_t x = ((at / kTile * terms + k) * 2 + half % 2) * kTile + at % kTile;
               expected = q.add(
                   expected, q.multiply(weights[run == 1 ? w * kTile + at % kTile : w], inputs[x]));
             }

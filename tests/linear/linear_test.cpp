@@ -39,11 +39,12 @@ class Linear : public testing::Test {
 
 TEST_F(Linear, CpvmIsExactForEveryKindOfShape) {
   test::with_bridges(context, steps, [&](mpc::Party& party, mpc::Bridge& bridge) {
-    // GPT-2's own, slices that fill a row, several operands, several results, and odd sizes.
+    // GPT-2's own, slices that fill a row, several operands, several results, and odd sizes,
+    // the last for more tokens than go at once.
     for (const Dimensions size :
          {Dimensions{768, 768}, {1024, 256}, {9001, 24}, {24, 9001}, {1, 1}, {97, 331}}) {
       const Matrix<i32> weights = random_matrix(size);
-      const Integers x = random_tokens(size.inputs);
+      const Integers x = random_tokens(size.inputs * (size.inputs == 97 ? 6 : 1));
       const auto matrix =
           party.is_client() ? nullptr : std::make_unique<CpvmMatrix>(context, weights);
       const mpc::Words y =

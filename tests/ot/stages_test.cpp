@@ -238,8 +238,8 @@ TEST(HalfTrees, NoTwoTreesShareTweaks) {
 TEST(Lpn, TheParametersAreThePublishedOnes) {
   EXPECT_EQ(kBootstrapLpn.n(), 1'228'800);
   EXPECT_EQ(kBootstrapLpn.base_cots(), 87'136);
-  EXPECT_EQ(kRunningLpn.n(), 2'867'200);
-  EXPECT_EQ(kRunningLpn.base_cots(), 4 * 159'072);
+  EXPECT_EQ(kRunningLpn.n(), 1'228'800);
+  EXPECT_EQ(kRunningLpn.base_cots(), 4 * 87'136);
 }
 
 // A weak matrix still gives valid COTs, so only a plain twin can catch one.

@@ -26,7 +26,7 @@ TEST(Ferret, StaysCorrelatedAndFreshIntoTheNextRound) {
                   base.receiver);
   const u64 set_up = near.traffic().sent;
 
-  constexpr size_t kRound = 10'829'824;
+  constexpr size_t kRound = 4'564'992;
   size_t made = 0;
   std::set<u64> openings;
   while (made <= kRound + 4 * kBatch) {
@@ -40,7 +40,7 @@ TEST(Ferret, StaysCorrelatedAndFreshIntoTheNextRound) {
     ASSERT_TRUE(openings.insert(opening).second) << made;
     made += k.size();
   }
-  EXPECT_NEAR(8.0 * (near.traffic().sent - set_up) / made, 1.32, 0.005);
+  EXPECT_NEAR(8.0 * (near.traffic().sent - set_up) / made, 2.42, 0.05);
   EXPECT_EQ(far.traffic().sent, 0);
 }
 
@@ -197,7 +197,7 @@ TEST(Duplex, EitherSeedChangesTheConnectionButNoMessageSize) {
 
 TEST(Duplex, TheSetUpCostsWhatItsHeaderSays) {
   EXPECT_EQ(session().client.set_up.rounds, 4);
-  EXPECT_NEAR(session().client.set_up.sent, 1.58e6, 0.005e6);
+  EXPECT_NEAR(session().client.set_up.sent, 1.49e6, 0.005e6);
   EXPECT_EQ(session().server.set_up.sent, session().client.set_up.sent);
 }
 

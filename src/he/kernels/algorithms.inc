@@ -106,15 +106,22 @@ class KernelsOver final : public Kernels {
   void prepare(u64 q, std::span<const u64> in, Operands out) const override {
     const Wide m(q);
     for (size_t i = 0; i < in.size(); i += kLanes) {
+      __builtin_prefetch(place(out, i) + 16 * out.stride, 1);
       Wide::store(m.operand(Wide::load(&in[i])), place(out, i));
     }
   }
 
   void multiply(u64 q, const PanelProduct& product) const override {
-    if (product.run == 1) {
-      multiply_panel<true>(q, product);
+    // The shape of a key switch is so small that loops over it would be most of its cost.
+    constexpr std::integral_constant<size_t, 1> kKeySums;
+    constexpr std::integral_constant<size_t, 3> kKeyTerms;
+    const size_t count = product.sums.size() / 2;
+    if (product.run != 1) {
+      multiply_panel<false>(q, product, count, product.terms);
+    } else if (count == kKeySums && product.terms == kKeyTerms) {
+      multiply_panel<true>(q, product, kKeySums, kKeyTerms);
     } else {
-      multiply_panel<false>(q, product);
+      multiply_panel<true>(q, product, count, product.terms);
     }
   }
 
@@ -147,26 +154,35 @@ class KernelsOver final : public Kernels {
     for (; k < terms; ++k) add_term(k);
   }
 
-  // Both polynomials and all lanes of a tile advance together.
-  template <bool kDense>
-  static void multiply_panel(u64 q, const PanelProduct& product) {
+  // Both polynomials and all lanes of a tile advance together. Everything streams from memory, and
+  // the processor's own prefetching falls well short of its bandwidth.
+  template <bool kDense, class Count, class Terms>
+  static void multiply_panel(u64 q, const PanelProduct product, Count count, Terms terms) {
     constexpr size_t kVectors = kTile / kLanes;
     constexpr size_t kWeightWords = kDense ? kTile : 1;
-    constexpr size_t kWeightsAhead = 256;
+    constexpr size_t kWordsAhead = 256;
     const Wide m(q);
-    const size_t terms = product.terms;
-    const size_t count = product.sums.size() / 2;
-    // While a tile is in use, each of its sums fetches an equal part of the next.
+    const size_t tile_words = terms * 2 * kTile;
+    const size_t tiles_ahead = ceil_div(2 * kWordsAhead, tile_words);
+    // While a tile is in use, each of its sums fetches an equal part of a later one.
     const size_t ahead_per_term = ceil_div(2 * kTile, count);
     for (size_t tile = product.first_tile; tile < product.end_tile; ++tile) {
-      const u64* const inputs = product.inputs + tile * terms * 2 * kTile;
+      const u64* const inputs = product.inputs + tile * tile_words;
       const size_t block = kDense ? tile : tile * kTile / product.run;
       for (size_t index = 0; index < count; ++index) {
         const u64* const weights = product.weights + (block * count + index) * terms * kWeightWords;
-        const u64* const ahead = inputs + terms * (2 * kTile + index * ahead_per_term);
+        const u64* const ahead = inputs + tiles_ahead * tile_words + index * terms * ahead_per_term;
+        if constexpr (kDense) {
+          for (size_t at = 0; at < terms * ahead_per_term; at += kTile) {
+            __builtin_prefetch(ahead + at);
+          }
+        }
+        u64* const out[2] = {product.sums[2 * index] + tile * kTile,
+                             product.sums[2 * index + 1] + tile * kTile};
+        for (u64* const half : out) __builtin_prefetch(half + tiles_ahead * kTile, 1);
         typename Wide::Sum sums[2 * kVectors] = {};
         sum_lazily(m, sums, terms, [&](size_t k) {
-          __builtin_prefetch(kDense ? weights + k * kTile + kWeightsAhead
+          __builtin_prefetch(kDense ? weights + k * kTile + kWordsAhead
                                     : ahead + k * ahead_per_term);
           for (size_t v = 0; v < kVectors; ++v) {
             const Vector w =
@@ -177,8 +193,7 @@ class KernelsOver final : public Kernels {
           }
         });
         for (size_t v = 0; v < 2 * kVectors; ++v) {
-          u64* const out = product.sums[2 * index + v / kVectors] + tile * kTile;
-          Wide::store(m.residue(m.total(sums[v])), out + v % kVectors * kLanes);
+          Wide::store(m.residue(m.total(sums[v])), out[v / kVectors] + v % kVectors * kLanes);
         }
       }
     }
