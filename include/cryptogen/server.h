@@ -51,6 +51,10 @@ struct ServerOptions {
 
   /// How many clients `run` serves at once. One more is told that the server is busy.
   std::size_t max_clients = 4;
+
+  /// Let clients see how long each operator took here. That is a side channel, so it is for
+  /// benchmarks only.
+  bool reveal_timings = false;
 };
 
 /// The party that owns the weights. It never changes once made, so threads may share it.

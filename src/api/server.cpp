@@ -54,7 +54,8 @@ struct Server::State {
       : options(given),
         model(api::load_weights(given.model, protocol::Server::memory_needed(facts.config.shape),
                                 progress),
-              facts.tokenizer, given.reveal_logits, progress) {}
+              facts.tokenizer, {.logits = given.reveal_logits, .timings = given.reveal_timings},
+              progress) {}
 
   // A client hears what it did wrong, but no other error's text, which might tell of the weights.
   void serve(net::Link& link) const {

@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "cryptogen/error.h"
+
 namespace cryptogen::attention {
 namespace {
 
@@ -10,8 +12,8 @@ constexpr std::string_view kRefresh = "refresh";
 
 }  // namespace
 
-KvCache::KvCache(const Packing& packing, he::Noise noise_limit)
-    : packing_(&packing), noise_limit_(noise_limit) {}
+KvCache::KvCache(const Packing& packing, size_t context, he::Noise noise_limit)
+    : packing_(&packing), most_blocks_(most_blocks(context)), noise_limit_(noise_limit) {}
 
 he::Noise KvCache::noise_limit(const he::Context& context, const Packing& packing, size_t caches) {
   // At every step, each of a tail's 2R ciphertexts is multiplied by one fresh upload.
@@ -32,8 +34,11 @@ size_t KvCache::ciphertexts() const {
 }
 
 void KvCache::rewind(size_t tokens) {
+  const size_t most = std::min(blocks_.size(), tokens / kBlockTokens);
+  size_t full = 0;
+  while (full < most && blocks_[full].tokens == kBlockTokens) ++full;
+  blocks_.resize(full);
   tail_ = {};
-  while (this->tokens() > tokens) blocks_.pop_back();
 }
 
 void KvCache::add_block(mpc::Bridge& bridge, std::span<const u64> keys,
@@ -64,6 +69,9 @@ void KvCache::append(mpc::Bridge& bridge, std::span<const u64> key, std::span<co
 
 void KvCache::store_block(mpc::Bridge& bridge, std::span<const u64> keys,
                           std::span<const u64> values) {
+  if (blocks_.size() == most_blocks_) {
+    throw ProtocolError("the text was fed in too many short pieces for the cache to hold");
+  }
   const auto encrypt = [&](std::span<const u64> tokens) {
     return bridge.to_ciphertexts(packing_->depth(), [&](size_t part, he::Slots& slots) {
       packing_->pack_outer(tokens, part, slots);

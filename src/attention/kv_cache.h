@@ -18,8 +18,13 @@ struct Segment {
 /// all that any decision here depends on. Both parties call each method together.
 class KvCache {
  public:
-  /// The tail is refreshed before its noise would pass `noise_limit`.
-  KvCache(const Packing& packing, he::Noise noise_limit);
+  /// The tail is refreshed before its noise would pass `noise_limit`. Adding tokens throws
+  /// ProtocolError if it would take more than `most_blocks(context)` blocks.
+  KvCache(const Packing& packing, size_t context, he::Noise noise_limit);
+
+  /// What memory and noise are budgeted for. A prompt's last block may be short, and then the
+  /// generated ones start a block later.
+  static size_t most_blocks(size_t context) { return ceil_div(context, kBlockTokens) + 1; }
 
   /// The part of a token's noise allowance that is set aside for the tails.
   static constexpr double kTailsPart = 1.0 / 16;
@@ -43,7 +48,8 @@ class KvCache {
   /// Slot-aware concatenation: the token is encrypted at the tail's next free place and added in.
   void append(mpc::Bridge& bridge, std::span<const u64> key, std::span<const u64> value);
 
-  /// Keeps the blocks that lie wholly within the first `tokens` tokens, and drops all else.
+  /// Keeps the leading full blocks within the first `tokens` tokens, and drops all else. A short
+  /// block costs as much as a full one, so keeping those would let them pile up.
   void rewind(size_t tokens);
 
  private:
@@ -56,6 +62,7 @@ class KvCache {
   void refresh(mpc::Bridge& bridge);
 
   const Packing* packing_;
+  size_t most_blocks_;
   he::Noise noise_limit_;
   std::vector<Segment> blocks_;
   Segment tail_;

@@ -41,9 +41,11 @@ Client OwnServer::connect() {
 }
 
 void run(const ServeParent& command, const Common& common, Console& console) {
-  const Server server(
-      {.model = common.model, .reveal_logits = command.reveal_logits, .timeout = kNoTimeout},
-      console.progress());
+  const Server server({.model = common.model,
+                       .reveal_logits = command.reveal_logits,
+                       .timeout = kNoTimeout,
+                       .reveal_timings = true},
+                      console.progress());
   console.print("ready\n");
   for (const int socket : command.sockets) server.serve(socket);
 }

@@ -21,7 +21,7 @@ class Decoder {
 
   virtual const files::Config& config() const = 0;
 
-  /// Forgets all but the first `tokens` tokens. The secure engine keeps whole blocks only, so this
+  /// Forgets all but the first `tokens` tokens. The secure engine keeps full blocks only, so this
   /// returns how many are left.
   virtual size_t rewind(size_t tokens) = 0;
 

@@ -50,8 +50,7 @@ he::Noise step_noise(const he::Context& context, const files::Shape& shape, size
 }
 
 void require_noise_fits(const he::Context& context, const files::Shape& shape) {
-  // A prompt's last block may be short, and then the generated ones start a block later.
-  const size_t cached = ceil_div(shape.context, attention::kBlockTokens) + 1;
+  const size_t cached = attention::KvCache::most_blocks(shape.context);
   // The tails' part is also room enough for the little that the exit itself adds.
   const he::Noise tails{he::Exit::allowance(context).variance * attention::KvCache::kTailsPart};
   const he::Noise each = embedding_and_head_noise(context, shape);

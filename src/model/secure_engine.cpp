@@ -37,7 +37,7 @@ class SecureEngine {
     for (const Layer layer : kLayers) {
       layouts_.emplace_back(bridge_->context(), dimensions(shape(), layer));
     }
-    caches_.assign(shape().blocks, {packing_, tail_noise_limit_});
+    caches_.assign(shape().blocks, {packing_, shape().context, tail_noise_limit_});
   }
 
   SecureEngine(const SecureEngine&) = delete;

@@ -85,14 +85,21 @@ Profile Client::profile() {
   set_up();
   Profile profile;
   state_->ask({Request::kProfile}, [&] { profile = receive_profile(*state_->link); });
+  const Profile own = state_->link->meter().take();
+  for (Tally& tally : profile) {
+    const auto found = std::ranges::find(own, tally.name, &Tally::name);
+    u64& time = tally.counts[Tally::kNanoseconds];
+    if (time == 0 && found != own.end()) time = found->counts[Tally::kNanoseconds];
+  }
   return profile;
 }
 
 size_t Client::rewind(size_t tokens) {
   if (!state_->session) return 0;
-  state_->ask({Request::kRewind, tokens},
-              [&] { tokens = state_->session->decoder->rewind(tokens); });
-  return tokens;
+  // The server learns what is kept, not what was asked for.
+  const size_t kept = state_->session->decoder->rewind(tokens);
+  state_->ask({Request::kRewind, kept}, [] {});
+  return kept;
 }
 
 u64 Client::cache_bytes() const {

@@ -29,7 +29,8 @@ class Client final : public model::Decoder {
   /// Makes the keys and the base OTs, unless that is done. The first request calls it if need be.
   void set_up();
 
-  /// What the server's operators have cost since the last call.
+  /// What the server's operators have cost since the last call. The times are this party's own,
+  /// unless the server reveals its timings.
   Profile profile();
 
   const files::Config& config() const override;

@@ -1,6 +1,6 @@
 #include "protocol/server.h"
 
-#include "attention/packing.h"
+#include "attention/kv_cache.h"
 #include "cryptogen/error.h"
 #include "model/secure_engine.h"
 #include "protocol/messages.h"
@@ -9,7 +9,7 @@ namespace cryptogen::protocol {
 namespace {
 
 // Answers one client's requests, from the one after its set-up until its goodbye.
-void answer(net::Link& link, model::Decoder& decoder, bool reveal_logits) {
+void answer(net::Link& link, model::Decoder& decoder, Disclosure disclosure) {
   const size_t context = decoder.config().shape.context;
   size_t position = 0;
   for (;;) {
@@ -21,7 +21,11 @@ void answer(net::Link& link, model::Decoder& decoder, bool reveal_logits) {
       continue;
     }
     if (request.kind == Request::kProfile) {
-      send(link, link.meter().take());
+      Profile profile = link.meter().take();
+      for (Tally& tally : profile) {
+        if (!disclosure.timings) tally.counts[Tally::kNanoseconds] = 0;
+      }
+      send(link, profile);
       continue;
     }
 
@@ -33,7 +37,7 @@ void answer(net::Link& link, model::Decoder& decoder, bool reveal_logits) {
     const std::vector<Token> unknown(request.tokens);
     if (request.kind == Request::kNextToken) {
       decoder.next_token(unknown, {});
-    } else if (reveal_logits) {
+    } else if (disclosure.logits) {
       decoder.logits(unknown, request.logits, {}, {});
     } else {
       throw ProtocolError("logits stay secret unless the server runs with --reveal-logits");
@@ -44,13 +48,13 @@ void answer(net::Link& link, model::Decoder& decoder, bool reveal_logits) {
 }  // namespace
 
 struct Server::State {
-  State(model::Quantised model, const files::Tokenizer& tokenizer, bool reveal,
+  State(model::Quantised model, const files::Tokenizer& tokenizer, Disclosure reveal,
         const Progress& progress)
       : config(model.weights.config),
         formats(std::move(model.formats)),
-        reveal_logits(reveal),
-        offer(serialize({config, formats.ranges(), reveal, std::string(context.kernels().name()),
-                         tokenizer.serialize()})),
+        disclosure(reveal),
+        offer(serialize({config, formats.ranges(), reveal.logits,
+                         std::string(context.kernels().name()), tokenizer.serialize()})),
         weights(context, std::move(model.weights), formats, progress) {}
 
   void serve(net::Link& link, Prg& prg) const {
@@ -64,13 +68,13 @@ struct Server::State {
     mpc::Party party(link, mpc::Role::kServer, prg.fork());
     mpc::ServerBridge bridge(link, context, model::rotation_steps(context), prg.fork());
     answer(link, *model::secure_decoder({&config, &formats, &party, &bridge, &weights, {}}),
-           reveal_logits);
+           disclosure);
   }
 
   he::Context context;
   files::Config config;
   model::Formats formats;
-  bool reveal_logits;
+  Disclosure disclosure;
   Bytes offer;
   model::Encoded weights;
 };
@@ -81,15 +85,14 @@ u64 Server::memory_needed(const files::Shape& shape) {
   const he::Context context;
   const size_t depth = attention::Packing(context, shape.heads, shape.head_width()).depth();
   // Keys and values, for every block of the context and for the tail.
-  const u64 ciphertexts =
-      shape.blocks * 2 * depth * (ceil_div(shape.context, attention::kBlockTokens) + 1);
+  const u64 ciphertexts = shape.blocks * 2 * depth * attention::KvCache::most_blocks(shape.context);
   return model::Encoded::size(context, shape) + kWorkingSet +
          ciphertexts * context.ciphertext_bytes();
 }
 
-Server::Server(files::Weights weights, const files::Tokenizer& tokenizer, bool reveal_logits,
+Server::Server(files::Weights weights, const files::Tokenizer& tokenizer, Disclosure disclosure,
                const Progress& progress)
-    : state_(std::make_unique<State>(model::quantise(std::move(weights)), tokenizer, reveal_logits,
+    : state_(std::make_unique<State>(model::quantise(std::move(weights)), tokenizer, disclosure,
                                      progress)) {}
 
 Server::~Server() = default;

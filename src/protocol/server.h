@@ -10,6 +10,12 @@
 
 namespace cryptogen::protocol {
 
+/// What clients may see besides their tokens.
+struct Disclosure {
+  bool logits = false;
+  bool timings = false;
+};
+
 /// A model made ready to serve. It never changes, so connections may share it.
 class Server {
  public:
@@ -18,7 +24,7 @@ class Server {
 
   /// Proves the number formats and encodes the weights. Throws ModelError, naming the layer, if the
   /// formats cannot hold the model.
-  Server(files::Weights weights, const files::Tokenizer& tokenizer, bool reveal_logits,
+  Server(files::Weights weights, const files::Tokenizer& tokenizer, Disclosure disclosure,
          const Progress& progress);
   ~Server();
 

@@ -12,7 +12,7 @@ using test::Integers;
 class Twin {
  public:
   Twin(mpc::Party& party, mpc::Bridge& bridge, const Packing& packing, he::Noise limit)
-      : party_(&party), bridge_(&bridge), packing_(&packing), cache_(packing, limit) {}
+      : party_(&party), bridge_(&bridge), packing_(&packing), cache_(packing, 1024, limit) {}
 
   const KvCache& cache() const { return cache_; }
 

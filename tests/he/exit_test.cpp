@@ -117,6 +117,7 @@ TEST_F(ExitTest, TheEncryptionOfZeroHasAnError) {
   std::ranges::fill(zero.c1.words(), 0);
   Prg first = test::seeded(3);
   Prg second = test::seeded(3);
+  first.fork();  // for the mask and the flood
   Poly blinded = evaluator.blind_public_key(first).c1;
   context.from_ntt(blinded);
   const Poly sent = exit.sanitise(zero, second).c1;

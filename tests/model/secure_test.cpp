@@ -49,16 +49,16 @@ TEST_F(SecureEngine, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
 }
 
 TEST_F(SecureEngine, RewindsToAWholeBlockAndGoesOn) {
-  const Tokens tokens = test::random_tokens(13, weights.config.shape.vocabulary);
+  const Tokens tokens = test::random_tokens(65, weights.config.shape.vocabulary);
   const auto fixed = fixed_decoder(weights);
   fixed->next_token(Tokens(20), {});
   EXPECT_EQ(fixed->rewind(0), 0);
   const auto expected = test::predict(*fixed, tokens, 1);
   run({}, [&](mpc::Party& party, mpc::Bridge& /*bridge*/, Decoder& decoder) {
-    decoder.next_token(std::span(tokens).first(12), {});
+    decoder.next_token(std::span(tokens).first(64), {});
     decoder.next_token(Tokens(12), {});
     decoder.next_token(Tokens(1), {});
-    EXPECT_EQ(decoder.rewind(20), 12);
+    EXPECT_EQ(decoder.rewind(77), 64);
     const auto rows = test::predict(decoder, std::span(tokens).last(1), 1);
     if (party.is_client()) {
       EXPECT_LT(test::mean_kl(expected, rows), 1e-4);
