@@ -19,13 +19,12 @@
 namespace cryptogen::cli {
 namespace {
 
-// What to measure at each length of text, the longest first, so that each can start from what the
-// one before left in the cache.
+// What to measure at each length of text. Each builds on what the one before left in the cache.
 struct Visit {
   bool prefill = false;
   bool decode = false;
 };
-using Plan = std::map<size_t, Visit, std::greater<>>;
+using Plan = std::map<size_t, Visit>;
 
 Plan make_plan(const Bench& command, size_t context) {
   Plan plan;
@@ -57,8 +56,11 @@ struct Samples {
 // One repetition. The protocol's work does not depend on which tokens it is given.
 class Repetition {
  public:
-  Repetition(Client& client, std::string label, Console& console)
-      : session_(&api::Session::of(client)), label_(std::move(label)), console_(&console) {}
+  Repetition(const Backend& backend, Client& client, std::string label, Console& console)
+      : backend_(&backend),
+        session_(&api::Session::of(client)),
+        label_(std::move(label)),
+        console_(&console) {}
 
   void run(const Bench& command, const Plan& plan, Samples& samples) {
     session_->set_up(samples.setup[0].emplace_back().cost, {}, {});
@@ -84,6 +86,8 @@ class Repetition {
       sample.cache_bytes = decoder.cache_bytes();
     });
     sample.profile = session_->profile();
+    if (const auto& server = backend_->own_server())
+      sample.server_peak_bytes = server->peak_memory();
     return sample;
   }
 
@@ -105,6 +109,7 @@ class Repetition {
     });
   }
 
+  const Backend* backend_;
   api::Session* session_;
   std::string label_;
   std::string stage_;
@@ -148,7 +153,8 @@ void run(const Bench& command, const Common& common, Console& console) {
   for (size_t repetition = 1; repetition <= command.repetitions; ++repetition) {
     Client client = backend.connect();
     samples.pass.push_back(pass_seconds(shape));
-    Repetition(client, fmt::format("run {} of {}", repetition, command.repetitions), console)
+    Repetition(backend, client, fmt::format("run {} of {}", repetition, command.repetitions),
+               console)
         .run(command, plan, samples);
     samples.pass.push_back(pass_seconds(shape));
     report.server_vector_target = files::printable(client.server_target());

@@ -64,6 +64,7 @@ BenchRow BenchRow::of(std::string phase, size_t context, size_t tokens,
           .tokens = tokens,
           .costs = summarise(costs, steps, pass_seconds),
           .cache_bytes = runs[0].cache_bytes,
+          .server_peak_bytes = runs[0].server_peak_bytes,
           .operators = std::move(operators)};
 }
 

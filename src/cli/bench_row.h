@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -23,6 +24,7 @@ struct Sample {
   Cost cost;
   Profile profile;
   u64 cache_bytes = 0;
+  std::optional<u64> server_peak_bytes;
 };
 
 struct Costs {
@@ -57,7 +59,8 @@ struct BenchRow {
   size_t context = 0;  // Tokens in the cache when the phase starts.
   size_t tokens = 0;
   Costs costs;
-  u64 cache_bytes = 0;  // When it ends.
+  u64 cache_bytes = 0;                   // When it ends.
+  std::optional<u64> server_peak_bytes;  // Up to then, in the first repetition.
   std::vector<OperatorRow> operators;
 };
 

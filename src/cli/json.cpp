@@ -34,6 +34,11 @@ Json json_of(const Spread& spread) {
   return {{"median", spread.median}, {"min", spread.min}, {"max", spread.max}};
 }
 
+template <class T>
+Json json_of(const std::optional<T>& value) {
+  return value ? Json(*value) : Json(nullptr);
+}
+
 void add_costs(Json& object, const Costs& costs) {
   object["passes"] = json_of(costs.passes);
   object["seconds"] = json_of(costs.seconds);
@@ -52,14 +57,10 @@ Json json_of(const BenchRow& row) {
   Json object{{"phase", row.phase}, {"context", row.context}, {"tokens", row.tokens}};
   add_costs(object, row.costs);
   object["cache_bytes"] = row.cache_bytes;
+  object["server_peak_bytes"] = json_of(row.server_peak_bytes);
   object["operators"] = Json::array();
   for (const OperatorRow& part : row.operators) object["operators"] += json_of(part);
   return object;
-}
-
-template <class T>
-Json json_of(const std::optional<T>& value) {
-  return value ? Json(*value) : Json(nullptr);
 }
 
 }  // namespace

@@ -17,8 +17,9 @@ using Clock = Stream::Clock;
 // One read fetches a header with its small payload. Larger payloads bypass the buffer.
 constexpr size_t kBufferSize = size_t{16} << 10;
 
-// Most replies come sooner than a sleeping core would wake.
-constexpr std::chrono::microseconds kSpin{50};
+// Nearly every reply of a peer on this machine comes within this, and a virtual core that has gone
+// to sleep takes a good part of it to wake.
+constexpr std::chrono::microseconds kSpin{1000};
 
 }  // namespace
 

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/cpu.h"
 #include "ot/aes.h"
 #include "ot/secret.h"
 
@@ -198,7 +199,9 @@ std::vector<HashKernel> hash_kernels() {
 #if HWY_TARGETS & HWY_AVX2
   // Highway 1.0 reports AVX2 even where the system has not enabled its registers.
   if ((supported & HWY_AVX2) != 0 && __builtin_cpu_supports("avx2")) {
-    if (__builtin_cpu_supports("vaes")) found.push_back({"AVX2 VAES", N_AVX2::Kernel<2>::run});
+    if (__builtin_cpu_supports("vaes") && !is_switched_off("vaes")) {
+      found.push_back({"AVX2 VAES", N_AVX2::Kernel<2>::run});
+    }
     found.push_back({"AVX2 AES-NI", N_AVX2::Kernel<1>::run});
   }
 #endif

@@ -3,7 +3,13 @@
 #include <algorithm>
 #include <atomic>
 
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
 #include "base/bytes.h"
+#include "base/floats.h"
+#include "base/meter.h"
 #include "base/parallel.h"
 #include "cryptogen/error.h"
 #include "support/seeded.h"
@@ -69,6 +75,37 @@ TEST(Parallel, VisitsEveryIndexAndPassesErrorsOn) {
   parallel_for(100, [&](size_t i) { sum += i; });
   EXPECT_EQ(sum, 4950);
   EXPECT_THROW(parallel_for(8, [](size_t) { throw InputError("no"); }), InputError);
+}
+
+TEST(Floats, MatchTheStandardLibraryAtEveryLength) {
+  for (size_t size = 1; size < 70; ++size) {
+    std::vector<float> values(size);
+    for (size_t i = 0; i < size; ++i) values[i] = 55 * std::sin(static_cast<float>(i + size));
+    EXPECT_EQ(largest_of(values), *std::ranges::max_element(values));
+    EXPECT_NEAR(sum_of(values), std::accumulate(values.begin(), values.end(), 0.0), 1e-4);
+    std::vector<float> powers = values;
+    exponentiate(powers);
+    for (size_t i = 0; i < size; ++i) EXPECT_FLOAT_EQ(powers[i], std::exp(values[i]));
+  }
+}
+
+TEST(Meter, ChargesTheInnermostOperatorAlone) {
+  Meter meter;
+  meter.add(Tally::kBytes, 1);
+  for (int i = 0; i < 2; ++i) {
+    const Meter::Scope outer(meter, "outer");
+    {
+      const Meter::Scope inner(meter, "inner");
+      meter.add(Tally::kBytes, 10);
+    }
+    meter.add(Tally::kBytes, 100);
+  }
+  const Profile profile = meter.take();
+  ASSERT_EQ(profile.size(), 2);
+  EXPECT_EQ(profile[0].name, "outer");
+  EXPECT_EQ(profile[0].counts[Tally::kBytes], 200);
+  EXPECT_EQ(profile[1].counts[Tally::kBytes], 20);
+  EXPECT_TRUE(meter.take().empty());
 }
 
 }  // namespace

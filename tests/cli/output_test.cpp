@@ -206,7 +206,7 @@ TEST_F(Output, BenchReportsEachPhaseInPasses) {
 }
 
 TEST_F(Output, BenchDividesEachPhaseAmongItsOperators) {
-  const Json report = json({"bench", "-p", "70", "-n", "1", "-d", "64", "-r", "1", "--json"});
+  const Json report = json({"bench", "-p", "12", "-n", "1", "-d", "13", "-r", "1", "--json"});
   const Json& decode = report["results"][2];
   std::map<std::string, Json> operators;
   double bytes = 0;

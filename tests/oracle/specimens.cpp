@@ -55,7 +55,7 @@ Ciphertext times_plaintext(const Context& context, const Ciphertext& ciphertext,
   const auto fill = [&](size_t, size_t, std::span<u64> out) {
     std::ranges::copy(slots, out.begin());
   };
-  return PlaintextPanel(context, context.encoder(), 1, 1, fill).multiply(inputs)[0];
+  return PlaintextPanel(context, context.encoder(), 1, 1, fill).multiply({&inputs, 1})[0];
 }
 
 Ciphertext sum_of_products(const Evaluator& evaluator,

@@ -1,5 +1,6 @@
 // Exact modular arithmetic in double precision, compiled by Highway once for each instruction set.
 
+#include "base/cpu.h"
 #include "he/kernels/targets.h"
 
 // The arithmetic needs a fused multiply-add, and vectors whose size the compiler knows.
@@ -17,8 +18,9 @@ namespace cryptogen::he::HWY_NAMESPACE {
 #if HWY_NATIVE_FMA && HWY_HAVE_FLOAT64
 namespace hn = hwy::HWY_NAMESPACE;
 
-// Working values are signed integers held in doubles, under 4q < 2^52 in magnitude. A fused
-// multiply-add recovers what a rounded product lost, so no bit is ever dropped.
+// Working values are signed integers held in doubles, under 4q < 2^52 in magnitude (4.3q on AVX2,
+// whose rounding has room up to 2^53). A fused multiply-add recovers what a rounded product lost,
+// so no bit is ever dropped.
 template <size_t kMaxLanes>
 class Fma {
   using Tag = hn::CappedTag<double, kMaxLanes>;
@@ -76,7 +78,7 @@ class Fma {
     return value - hn::IfThenElseZero(value > q_ * all(0.5), q_);
   }
 
-  /// About q / 2 at most for a working value, and 3q / 4 for anything under 2^101.
+  /// About q / 2 at most for a working value, and 7q / 8 for anything under 2^101.
   Vector tame(Vector x) const { return hn::NegMulAdd(rounded_product(x, inverse_), q_, x); }
 
   Vector settle(Vector x) const { return tame(x); }
@@ -85,7 +87,8 @@ class Fma {
   Vector subtract(Vector x, Vector y) const { return x - y; }
 
   /// At most q / 2 + |x| / 16: the quotient is off by 1 / 2 from rounding to an integer, and by
-  /// up to 2^-55 |x| from each of its factor's rounding and its own.
+  /// up to 2^-55 |x| from each of its factor's rounding and its own. On AVX2 its own is up to twice
+  /// that, which makes 3 |x| / 32.
   Vector multiply(Vector x, const Multiplier& w) const {
     const Vector high = x * w.value;
     const Vector low = hn::MulSub(x, w.value, high);
@@ -157,7 +160,9 @@ std::vector<const Kernels*> fma_kernels() {
 #endif
   [[maybe_unused]] const i64 supported = hwy::SupportedTargets();
 #if HWY_TARGETS & HWY_AVX3
-  if ((supported & HWY_AVX3) != 0) found.push_back(N_AVX3::instance("AVX-512 FMA"));
+  if ((supported & HWY_AVX3) != 0 && !is_switched_off("avx512")) {
+    found.push_back(N_AVX3::instance("AVX-512 FMA"));
+  }
 #endif
 #if HWY_TARGETS & HWY_AVX2
   if ((supported & HWY_AVX2) != 0) found.push_back(N_AVX2::instance("AVX2 FMA"));

@@ -1,5 +1,6 @@
 // Highway 1.0 has no IFMA operations, so this target uses the compiler's vectors and intrinsics.
 
+#include "base/cpu.h"
 #include "he/kernels/targets.h"
 
 #ifdef __x86_64__
@@ -62,7 +63,8 @@ namespace cryptogen::he {
 const Kernels* ifma_kernels() {
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx512ifma") && __builtin_cpu_supports("avx512vl") &&
-      __builtin_cpu_supports("avx512dq")) {
+      __builtin_cpu_supports("avx512dq") && !is_switched_off("ifma") &&
+      !is_switched_off("avx512")) {
     return instance();
   }
 #endif
