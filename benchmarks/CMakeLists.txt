@@ -1,3 +1,18 @@
-add_executable(kernel_benchmarks kernels.cpp)
-target_link_libraries(kernel_benchmarks PRIVATE cryptogen_he benchmark::benchmark)
+add_executable(kernel_benchmarks core_limits.cpp kernels.cpp)
+target_link_libraries(kernel_benchmarks
+  PRIVATE cryptogen_he cryptogen_ot benchmark::benchmark PkgConfig::OpenBLAS)
 cryptogen_warnings(kernel_benchmarks)
+cryptogen_allocator(kernel_benchmarks)
+
+add_executable(hard_prompts accuracy/hard_prompts.cpp)
+target_link_libraries(hard_prompts PRIVATE cryptogen::cryptogen cryptogen_files)
+cryptogen_warnings(hard_prompts)
+
+add_executable(bound_search accuracy/bound_search.cpp)
+target_link_libraries(bound_search PRIVATE cryptogen::cryptogen cryptogen_model)
+target_include_directories(bound_search PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+cryptogen_warnings(bound_search)
+
+# Their time goes into the layers.
+target_compile_options(hard_prompts PRIVATE -O0)
+target_compile_options(bound_search PRIVATE -O0)

@@ -1,19 +1,24 @@
-// Single-threaded timings of the BFV operations, for every vector target that this processor has.
+// Single-threaded timings of the BFV operations, for every vector target that this processor has,
+// and of OT. `limit_us` is the least that the core's multipliers, AES or memory would allow.
 
 #include <benchmark/benchmark.h>
 
 #include <numeric>
 
 #include "base/parallel.h"
+#include "core_limits.h"
 #include "he/exit.h"
 #include "he/panel.h"
 #include "he/secret_key.h"
+#include "ot/random_ot.h"
 
 namespace cryptogen::he {
 namespace {
 
 using benchmark::DoNotOptimize;
 using benchmark::State;
+using benchmarks::Limits;
+using benchmarks::Work;
 
 constexpr size_t kSteps = 15;
 
@@ -119,27 +124,72 @@ class Bench {
   Exit exit_{evaluator_, prg_.fork()};
 };
 
+// Both parties' work for one random OT, from base COTs that are simply made up.
+void random_ots(State& state) {
+  Prg prg = Prg::from_system();
+  const ot::Block delta{.lo = 1, .hi = 1};
+  std::vector<ot::Block> cots(ot::kBootstrapLpn.base_cots());
+  prg.fill(writable_bytes(std::span(cots)));
+  auto [near, far] = net::Link::pair();
+  ot::Sender sender(near, {}, delta, cots, prg.fork());
+  ot::Receiver receiver(far, {}, cots);
+
+  constexpr size_t kCount = 512;
+  std::array<ot::Block, kCount> zero;
+  std::array<ot::Block, kCount> one;
+  std::array<u8, kCount> choices;
+  while (state.KeepRunningBatch(kCount)) {
+    sender.next(zero, one);
+    receiver.next(zero, choices);
+  }
+}
+
+void add(const Limits& limits, const std::string& name, const Work& work,
+         const std::function<void(State&)>& body) {
+  benchmark::RegisterBenchmark(name.c_str(), [=](State& state) {
+    body(state);
+    state.counters["limit_us"] = limits.seconds(work) * 1e6;
+    state.SetLabel(limits.memory_bound(work) ? "memory" : "arithmetic");
+  })->Unit(benchmark::kMicrosecond);
+}
+
 void register_all() {
-  const std::vector<std::pair<std::string, void (Bench::*)(State&)>> all = {
-      {"NTT", &Bench::ntt},
-      {"inverse NTT", &Bench::inverse_ntt},
-      {"CT x PT accumulate", &Bench::multiply_plain},
-      {"CT x subring PT accumulate", &Bench::multiply_subring},
-      {"rotation", &Bench::rotate},
-      {"hoisted rotation", &Bench::rotate_hoisted},
-      {"CT x CT and relinearisation", &Bench::multiply_relinearise},
-      {"encryption", &Bench::encrypt},
-      {"exit", &Bench::release},
-      {"decryption", &Bench::decrypt}};
+  // A modular product takes four multiplications by itself, and two within a sum.
+  constexpr double kN = 8192;
+  constexpr double kNtt = kN / 2 * 13 * 4;
+  constexpr double kLimbSum = 2 * kN;
+  constexpr double kKeyProduct = 24 * kLimbSum + 6 * 4 * kN;  // and the division
+  constexpr double kAes256Limb = kN / 2 * 1.4;
+  struct Case {
+    std::string name;
+    void (Bench::*method)(State&);
+    Work work;
+  };
+  const std::vector<Case> cases = {
+      {"NTT", &Bench::ntt, {kNtt}},
+      {"inverse NTT", &Bench::inverse_ntt, {kNtt}},
+      {"CT x PT accumulate", &Bench::multiply_plain, {6 * kLimbSum, 3 * kN * sizeof(u64)}},
+      {"CT x subring PT accumulate", &Bench::multiply_subring, {6 * kLimbSum}},
+      {"rotation", &Bench::rotate, {20 * kNtt + kKeyProduct}},
+      {"hoisted rotation", &Bench::rotate_hoisted, {(8 + 12.0 / kSteps) * kNtt + kKeyProduct}},
+      {"CT x CT and relinearisation",
+       &Bench::multiply_relinearise,
+       {20 * kNtt + kKeyProduct + 12 * kLimbSum}},
+      {"encryption", &Bench::encrypt, {4 * kNtt, 0, 4 * kAes256Limb}},
+      {"exit", &Bench::release, {10 * kNtt, 0, 12 * kAes256Limb}},
+      {"decryption", &Bench::decrypt, {3 * kNtt}}};
+
+  const Limits limits;
   for (const Kernels* kernels : Kernels::supported()) {
     const auto bench = std::make_shared<Bench>(*kernels);
-    for (const auto& [name, method] : all) {
-      const std::string label = std::string(kernels->name()) + "/" + name;
-      benchmark::RegisterBenchmark(label.c_str(), [bench, run = method](State& state) {
-        ((*bench).*run)(state);
-      })->Unit(benchmark::kMicrosecond);
+    for (const Case& entry : cases) {
+      add(limits, std::string(kernels->name()) + "/" + entry.name, entry.work,
+          [bench, run = entry.method](State& state) { ((*bench).*run)(state); });
     }
   }
+  // Three hashes, and for each party a tree node and a quarter of a column.
+  add(limits, std::string(ot::hash_kernels().front().name) + "/random OT",
+      {.aes_blocks = 3 + 2 * (1 + 20.0 / 16 / 4)}, random_ots);
 }
 
 }  // namespace

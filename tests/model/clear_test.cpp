@@ -3,6 +3,7 @@
 #include "cryptogen/error.h"
 #include "model/quantise.h"
 #include "support/agreement.h"
+#include "support/bound_search.h"
 #include "support/tiny_model.h"
 
 namespace cryptogen::model {
@@ -24,7 +25,7 @@ void scale(Matrix<float>& matrix, float factor) {
 
 TEST(FloatEngine, TheCacheChangesNothing) {
   files::Shape shape = kTinyShape;
-  shape.context = 300;  // more than one chunk
+  shape.context = 530;  // more than one chunk
   const auto decoder = float_decoder(test::tiny_weights(shape));
   const Tokens tokens = test::random_tokens(shape.context, shape.vocabulary);
   const auto at_once = predict(*decoder, tokens, tokens.size());
@@ -83,6 +84,29 @@ TEST(Bounds, AreReachedButNotPassedByTheWorstTokens) {
   const double range = std::ldexp(1.0, quantise(weights).formats.ranges()[kQkv]);
   EXPECT_LT(reached, range);
   EXPECT_GT(reached, range / 4);
+}
+
+TEST(Bounds, HoldAgainstASearchForTheHighestValues) {
+  test::BoundSearch search(quantise(test::tiny_weights()), 1);
+  search.run(10);
+  const double early = search.highest()[1][kScore];
+  search.run(300);
+  EXPECT_GT(search.highest()[1][kScore], early);
+  for (size_t quantity = 0; quantity < kQuantities; ++quantity) {
+    const size_t block = quantity == kHead ? kTinyShape.blocks : 1;
+    EXPECT_GT(search.highest()[block][quantity], 0) << name_of(quantity, block);
+    EXPECT_LE(search.highest()[block][quantity], search.bounds()[block][quantity]);
+  }
+}
+
+TEST(Bounds, EachIsCheckedByTheFixedEngine) {
+  const Quantised model = quantise(test::tiny_weights());
+  for (size_t quantity = 0; quantity < kQuantities; ++quantity) {
+    Quantised wrong = model;
+    wrong.bounds[quantity == kHead ? kTinyShape.blocks : 1][quantity] /= 1e6;
+    EXPECT_THROW(watched_decoder(wrong, {})->next_token(Tokens{1, 2}, {}), std::range_error)
+        << name_of(quantity, 1);
+  }
 }
 
 TEST(Bounds, AModelPastTheFormatsIsRefusedByLayer) {

@@ -8,7 +8,7 @@ import struct
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-import seal  # type: ignore[import-not-found]  # its stub is not packaged for PEP 561
+import seal
 
 _HEADER = struct.Struct("<HBBBBxxQ")
 _MAGIC = 0xA15E

@@ -14,7 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ClassVar
 
-import seal  # type: ignore[import-not-found]  # its stub is not packaged for PEP 561
+import seal
 
 import seal_format
 

@@ -1,0 +1,53 @@
+// bound_search MODEL TRIALS
+// Searches for the prompts that drive each product of the fixed engine highest, and prints how near
+// they come to the proven bounds. It fails if one is passed.
+
+#include "support/bound_search.h"
+
+#include <fmt/core.h>
+
+#include "api/facts.h"
+#include "cryptogen/error.h"
+
+namespace cryptogen {
+namespace {
+
+void search(const std::string& name, size_t trials) {
+  model::Quantised model = model::quantise(api::load_weights({.name = name}, 0, {}));
+  const model::Ranges ranges = model.formats.ranges();
+  test::BoundSearch search(std::move(model), 1);
+  search.run(trials);
+
+  fmt::print("| nearest to its bound | found | bound | highest in any block | range |\n");
+  fmt::print("|---|--:|--:|--:|--:|\n");
+  for (size_t quantity = 0; quantity < model::kQuantities; ++quantity) {
+    size_t nearest = 0;
+    double nearness = 0;
+    double highest = 0;
+    for (size_t block = 0; block < search.bounds().size(); ++block) {
+      const double found = search.highest()[block][quantity];
+      highest = std::max(highest, found);
+      if (found <= nearness * search.bounds()[block][quantity]) continue;
+      nearness = found / search.bounds()[block][quantity];
+      nearest = block;
+    }
+    fmt::print("| {} | {:.1f} | {:.1f} | {:.1f} | 2^{} |\n", model::name_of(quantity, nearest),
+               search.highest()[nearest][quantity], search.bounds()[nearest][quantity], highest,
+               ranges[quantity]);
+  }
+}
+
+}  // namespace
+}  // namespace cryptogen
+
+int main(int argc, char** argv) {
+  try {
+    if (argc != 3) throw cryptogen::InputError("usage: bound_search MODEL TRIALS");
+    cryptogen::search(argv[1], std::stoul(argv[2]));
+    return 0;
+  } catch (const std::exception& error) {
+    std::fputs(error.what(), stderr);
+    std::fputc('\n', stderr);
+    return 1;
+  }
+}

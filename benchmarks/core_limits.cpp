@@ -1,0 +1,70 @@
+#include "core_limits.h"
+
+#include <cblas.h>
+
+#include <algorithm>
+#include <chrono>
+
+#include "base/memory.h"
+#include "ot/aes.h"
+
+namespace cryptogen::benchmarks {
+namespace {
+
+template <class Body>
+double best_rate(size_t items, Body body) {
+  constexpr int kTries = 8;
+  double best = 0;
+  for (int i = 0; i < kTries; ++i) {
+    const auto start = std::chrono::steady_clock::now();
+    body();
+    const std::chrono::duration<double> took = std::chrono::steady_clock::now() - start;
+    best = std::max(best, static_cast<double>(items) / took.count());
+  }
+  return best;
+}
+
+double multiplication_rate() {
+  constexpr size_t kSide = 768;
+  const Buffer<double> factor(kSide * kSide, 1);
+  Buffer<double> product(kSide * kSide, 0);
+  return best_rate(kSide * kSide * kSide, [&] {
+    cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, kSide, kSide, kSide, 1, factor.data(),
+                kSide, factor.data(), kSide, 0, product.data(), kSide);
+  });
+}
+
+double byte_rate() {
+  constexpr size_t kRows = 65536;
+  constexpr size_t kCols = 1024;
+  const Buffer<float> matrix(kRows * kCols, 1);
+  Buffer<float> product(kRows, 0);
+  return best_rate(matrix.size() * sizeof(float), [&] {
+    cblas_sgemv(CblasRowMajor, CblasNoTrans, kRows, kCols, 1, matrix.data(), kCols, matrix.data(),
+                1, 0, product.data(), 1);
+  });
+}
+
+double aes_rate() {
+  ot::Aes aes({});
+  Buffer<ot::Block> blocks(16384, ot::Block{});
+  return best_rate(blocks.size(), [&] { aes.encrypt(blocks, blocks); });
+}
+
+}  // namespace
+
+Limits::Limits() {
+  openblas_set_num_threads(1);
+  rates_ = {multiplication_rate(), byte_rate(), aes_rate()};
+}
+
+double Limits::seconds(const Work& work) const {
+  return std::max(work.bytes / rates_.bytes, work.multiplications / rates_.multiplications +
+                                                 work.aes_blocks / rates_.aes_blocks);
+}
+
+bool Limits::memory_bound(const Work& work) const {
+  return seconds({.bytes = work.bytes}) >= seconds(work);
+}
+
+}  // namespace cryptogen::benchmarks

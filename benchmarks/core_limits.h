@@ -1,0 +1,29 @@
+#pragma once
+
+namespace cryptogen::benchmarks {
+
+/// The least that one item of a benchmark takes.
+struct Work {
+  double multiplications = 0;  ///< in double precision, fused or not
+  double bytes = 0;            ///< from memory
+  double aes_blocks = 0;
+};
+
+/// What one core can do, as OpenBLAS and OpenSSL measure it.
+class Limits {
+ public:
+  Limits();
+
+  /// Arithmetic and memory can overlap, so it is the slower of the two.
+  double seconds(const Work& work) const;
+
+  bool memory_bound(const Work& work) const;
+
+  /// For each second.
+  const Work& rates() const { return rates_; }
+
+ private:
+  Work rates_;
+};
+
+}  // namespace cryptogen::benchmarks
