@@ -1,0 +1,49 @@
+"""The documents' plots. Each function takes the steps of measure.py that its parameters name."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from results import PAPER_BOLT, PAPER_CACHED, Json, block_seconds, decode_steps, phase
+
+OURS = "#1f6fb2"
+OTHERS = "#9a9a9a"
+
+
+def peers(short: Json, transformers: Json, spu: Json) -> Any:
+    steps = decode_steps(short, transformers, spu)
+    figure = Figure(figsize=(7, 1.8), layout="constrained")
+    axes = figure.subplots()
+    systems, seconds = [step.system for step in steps], [step.seconds for step in steps]
+    bars = axes.barh(systems, seconds, color=[OTHERS, OURS, OTHERS], log=True)
+    axes.bar_label(bars, fmt="%.3g s", padding=3)
+    axes.set(xlabel="seconds for a token of GPT-2 at context 64", xlim=(0.01, 4 * max(seconds)))
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def lengths(long: Json) -> Any:
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    time, memory = figure.subplots(1, 2)
+    for name, label, style, paper, papers_label in (
+        ("prefill", "no cache", "o--", PAPER_BOLT, "the paper's BOLT, 16 cores"),
+        ("decode", "cached", "o-", PAPER_CACHED, "the paper, 16 cores"),
+    ):
+        rows = phase(long, name)
+        time.loglog(list(paper), list(paper.values()), style, color=OTHERS, label=papers_label)
+        seconds = [block_seconds(row) for row in rows.values()]
+        time.loglog(list(rows), seconds, style, color=OURS, label=label)
+        peaks = [row["server_peak_bytes"] / 2**30 for row in rows.values()]
+        memory.semilogx(list(rows), peaks, style, color=OURS, label=label)
+    time.set(ylabel="seconds for one block")
+    memory.set(ylabel="the server's peak, GiB", ylim=(0, 7))
+    for axes in time, memory:
+        ticks = [64, 128, 256, 512, 1024]
+        axes.set(xlabel="tokens", xticks=ticks, xticklabels=ticks)
+        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+ALL = (peers, lengths)
