@@ -13,6 +13,7 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace cryptogen::HWY_NAMESPACE {
+namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
@@ -53,6 +54,7 @@ float largest_of(std::span<const float> values) {
   return largest;
 }
 
+}  // namespace
 }  // namespace cryptogen::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -50,13 +50,17 @@ class EngineDecoder final : public Decoder {
 
   Token next_token(std::span<const Token> tokens, const Progress& progress) override {
     Token token = 0;
-    feed(tokens, 1, progress, [&](auto logits) { token = engine_.choose(std::move(logits)); });
+    feed(tokens, 1, progress, [&]<class Logits>(Logits&& logits) {
+      token = engine_.choose(std::forward<Logits>(logits));
+    });
     return token;
   }
 
   void logits(std::span<const Token> tokens, size_t count, const LogitsSink& sink,
               const Progress& progress) override {
-    feed(tokens, count, progress, [&](auto logits) { engine_.reveal(std::move(logits), sink); });
+    feed(tokens, count, progress, [&]<class Logits>(Logits&& logits) {
+      engine_.reveal(std::forward<Logits>(logits), sink);
+    });
   }
 
  private:

@@ -91,7 +91,8 @@ class SecureEngine {
 
     Shares y{p_, formats_->output_fraction(site.layer), {}};
     const bool chunk = x.size() > inputs;
-    const Meter::Scope scope = charge(site.layer == kHead ? "head" : chunk ? "CPMM" : "CPVM");
+    const std::string_view method = chunk ? "CPMM" : "CPVM";
+    const Meter::Scope scope = charge(site.layer == kHead ? "head" : method);
     if (chunk && site.layer != kHead) {
       y.values = cpmm(*bridge_, layout.dimensions, affine != nullptr ? &affine->weights : nullptr,
                       x.values);

@@ -118,9 +118,12 @@ BitPlanes ripple(Party& party, const BitPlanes& own, size_t block, int width) {
       differ.push_back(own[place]);
       if (offset > 0) below.push_back(flip(spans[place - 1], place));
     }
-    BitPlanes next = offset > 0   ? and_each(party, differ, below, width)
-                     : width == 1 ? and_across(party, differ)
-                                  : single_spans(party, differ);
+    BitPlanes next;
+    if (offset > 0) {
+      next = and_each(party, differ, below, width);
+    } else {
+      next = width == 1 ? and_across(party, differ) : single_spans(party, differ);
+    }
     for (size_t k = 0; k < next.size(); ++k) {
       const size_t place = offset + k * block;
       spans[place] = offset > 0 ? flip(std::move(next[k]), place) : std::move(next[k]);

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <atomic>
-
-#include <algorithm>
 #include <cmath>
 #include <numeric>
 
