@@ -45,7 +45,10 @@ def resident_bytes(pid: int) -> int:
 
 
 class Steps:
-    ALL = ("kernels", "short", "long", "plain_isa", "generation", "network", "transformers", "spu")
+    ALL = (
+        *("kernels", "short", "long", "upkeep", "plain_isa"),
+        *("generation", "network", "transformers", "spu"),
+    )
 
     def __init__(self, build: Path) -> None:
         self.build = build
@@ -65,6 +68,10 @@ class Steps:
 
     def long(self) -> Json:
         return self._bench("-p 64,128,256,512 -d 64,128,256,512,1016 -n 8 -r 1")
+
+    def upkeep(self) -> Json:
+        """Enough steps to fill the tail and refresh it once."""
+        return self._bench("-p 64 -n 65 -r 1")
 
     def plain_isa(self) -> Json:
         return self._bench("-p 64 -n 8 -r 1", without="ifma,avx512,vaes")

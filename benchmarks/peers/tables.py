@@ -10,7 +10,6 @@ from results import (
     block_seconds,
     decode_steps,
     median,
-    operator_seconds,
     phase,
 )
 
@@ -172,15 +171,14 @@ def generation(generation: Json) -> str:
     return f"## A long generation\n\n{table(title, rows)}"
 
 
-def upkeep(long: Json) -> str:
-    rows = (
-        [
-            length,
-            f"{operator_seconds(row, 'concatenation', 'refresh') / median(row, 'seconds'):.2%}",
-        ]
-        for length, row in phase(long, "decode").items()
-    )
-    return table("context | the cache's upkeep, of a step's time", rows)
+def upkeep(upkeep: Json) -> str:
+    row = phase(upkeep, "decode")[64]
+    rows = []
+    for name in "concatenation", "refresh":
+        part = next(part for part in row["operators"] if part["name"] == name)
+        share = median(part, "seconds") / median(row, "seconds")
+        rows.append([name, f"{share:.2%}", median(part, "bytes") / 1e6])
+    return table(f"the cache's upkeep over {row['tokens']} steps | time | MB a step", rows)
 
 
 def network(network: Json) -> str:
