@@ -17,7 +17,8 @@ def peers(short: Json, transformers: Json, spu: Json) -> Any:
     systems, seconds = [step.system for step in steps], [step.seconds for step in steps]
     bars = axes.barh(systems, seconds, color=[OTHERS, OURS, OTHERS], log=True)
     axes.bar_label(bars, fmt="%.3g s", padding=3)
-    axes.set(xlabel="seconds for a token of GPT-2 at context 64", xlim=(0.01, 4 * max(seconds)))
+    axes.set_xlabel("seconds for a token of GPT-2 at context 64")
+    axes.set_xlim(min(seconds) / 4, max(seconds) * 4)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     return figure

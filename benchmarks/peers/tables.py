@@ -78,7 +78,8 @@ def machine(short: Json) -> str:
 
 def peers(short: Json, transformers: Json, spu: Json) -> str:
     steps = decode_steps(short, transformers, spu)
-    return table("one step at context 64 | seconds | passes | MB", steps)
+    plot = "![Seconds for a token, beside transformers and SPU](peers.svg)"
+    return f"{table('one step at context 64 | seconds | passes | MB', steps)}\n\n{plot}"
 
 
 def breakdown(title: str, row: Json) -> str:
