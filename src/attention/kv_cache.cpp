@@ -1,8 +1,8 @@
 #include "attention/kv_cache.h"
 
+#include <algorithm>
 #include <array>
-
-#include "cryptogen/error.h"
+#include <utility>
 
 namespace cryptogen::attention {
 namespace {
@@ -10,10 +10,23 @@ namespace {
 constexpr std::string_view kConcatenation = "concatenation";
 constexpr std::string_view kRefresh = "refresh";
 
+bool is_short(const Segment& segment) { return segment.tokens % kBlockTokens != 0; }
+
+// Turns ciphertexts into shares of `count` values, at the end of `shares`.
+template <class Unpack>
+void open_onto(mpc::Words& shares, size_t count, mpc::Bridge& bridge,
+               std::vector<he::Ciphertext>& ciphertexts, Unpack unpack) {
+  shares.resize(shares.size() + count);
+  bridge.to_shares(
+      ciphertexts.size(),
+      [&](const he::Evaluator& /*evaluator*/, size_t i) { return std::move(ciphertexts[i]); },
+      [&](size_t i, const he::Slots& slots) { unpack(i, slots, std::span(shares).last(count)); });
+}
+
 }  // namespace
 
-KvCache::KvCache(const Packing& packing, size_t context, he::Noise noise_limit)
-    : packing_(&packing), most_blocks_(most_blocks(context)), noise_limit_(noise_limit) {}
+KvCache::KvCache(const Packing& packing, he::Noise noise_limit)
+    : packing_(&packing), noise_limit_(noise_limit) {}
 
 he::Noise KvCache::noise_limit(const he::Context& context, const Packing& packing, size_t caches) {
   // At every step, each of a tail's 2R ciphertexts is multiplied by one fresh upload.
@@ -33,24 +46,40 @@ size_t KvCache::ciphertexts() const {
   return 2 * (blocks_.size() * packing_->depth() + tail_.keys.size());
 }
 
-void KvCache::rewind(size_t tokens) {
-  const size_t most = std::min(blocks_.size(), tokens / kBlockTokens);
-  size_t full = 0;
-  while (full < most && blocks_[full].tokens == kBlockTokens) ++full;
-  blocks_.resize(full);
+void KvCache::rewind(mpc::Bridge& bridge, size_t tokens) {
+  size_t kept = 0;
+  for (; kept < blocks_.size() && tokens > 0; ++kept) {
+    blocks_[kept].tokens = std::min(blocks_[kept].tokens, tokens);
+    tokens -= blocks_[kept].tokens;
+  }
+  blocks_.resize(kept);
+  if (tokens >= tail_.tokens) return;
+
+  tail_.tokens = tokens;
+  tail_.keys.resize(ceil_div(tokens, packing_->inner_tokens()));
+  tail_.values.resize(tail_.keys.size());
+  if (tokens % packing_->inner_tokens() != 0) settle(bridge);
+}
+
+void KvCache::settle(mpc::Bridge& bridge) {
+  if (tail_.tokens > 0) compact(bridge, 0);
+}
+
+void KvCache::restore(std::vector<Segment> blocks) {
+  blocks_ = std::move(blocks);
   tail_ = {};
 }
 
 void KvCache::add_block(mpc::Bridge& bridge, std::span<const u64> keys,
                         std::span<const u64> values) {
   const Meter::Scope scope(bridge.meter(), kConcatenation);
-  if (tail_.tokens > 0) compact(bridge);
-  store_block(bridge, keys, values);
+  compact(bridge, keys.size() < kBlockTokens * packing_->width() ? 1 : 0);
+  store_blocks(bridge, keys, values);
 }
 
 void KvCache::append(mpc::Bridge& bridge, std::span<const u64> key, std::span<const u64> value) {
   const Meter::Scope scope(bridge.meter(), kConcatenation);
-  if (tail_.tokens == kBlockTokens) compact(bridge);
+  if (tail_.tokens == kBlockTokens) settle(bridge);
 
   const size_t place = tail_.tokens % packing_->inner_tokens();
   std::vector<he::Ciphertext> token = bridge.to_ciphertexts(2, [&](size_t i, he::Slots& slots) {
@@ -67,39 +96,55 @@ void KvCache::append(mpc::Bridge& bridge, std::span<const u64> key, std::span<co
   ++tail_.tokens;
 }
 
-void KvCache::store_block(mpc::Bridge& bridge, std::span<const u64> keys,
-                          std::span<const u64> values) {
-  if (blocks_.size() == most_blocks_) {
-    throw ProtocolError("the text was fed in too many short pieces for the cache to hold");
+void KvCache::compact(mpc::Bridge& bridge, size_t short_blocks) {
+  short_blocks += static_cast<size_t>(std::ranges::count_if(blocks_, is_short));
+  if (is_short(tail_)) ++short_blocks;
+  const auto first =
+      short_blocks > kMostShortBlocks ? std::ranges::find_if(blocks_, is_short) : blocks_.end();
+  if (first == blocks_.end() && tail_.tokens == 0) return;
+
+  const Meter::Scope scope(bridge.meter(), kRefresh);
+  Opened opened;
+  for (Segment& block : std::span(first, blocks_.end())) {
+    open_block(bridge, std::move(block), opened);
   }
-  const auto encrypt = [&](std::span<const u64> tokens) {
-    return bridge.to_ciphertexts(packing_->depth(), [&](size_t part, he::Slots& slots) {
-      packing_->pack_outer(tokens, part, slots);
-    });
-  };
-  blocks_.push_back({keys.size() / packing_->width(), encrypt(keys), encrypt(values)});
+  blocks_.erase(first, blocks_.end());
+  open_tail(bridge, std::exchange(tail_, {}), opened);
+  store_blocks(bridge, opened.keys, opened.values);
 }
 
-void KvCache::compact(mpc::Bridge& bridge) {
-  const Meter::Scope scope(bridge.meter(), kRefresh);
+void KvCache::open_block(mpc::Bridge& bridge, Segment block, Opened& opened) const {
+  const auto unpack = [&](size_t part, const he::Slots& slots, std::span<u64> tokens) {
+    packing_->unpack_outer(slots, part, tokens);
+  };
+  open_onto(opened.keys, block.tokens * packing_->width(), bridge, block.keys, unpack);
+  open_onto(opened.values, block.tokens * packing_->width(), bridge, block.values, unpack);
+}
+
+void KvCache::open_tail(mpc::Bridge& bridge, Segment tail, Opened& opened) const {
   const size_t width = packing_->width();
   const size_t places = packing_->inner_tokens();
-  const auto to_shares = [&](std::vector<he::Ciphertext>& ciphertexts) {
-    mpc::Words tokens(tail_.tokens * width);
-    bridge.to_shares(
-        ciphertexts.size(),
-        [&](const he::Evaluator& /*evaluator*/, size_t i) { return std::move(ciphertexts[i]); },
-        [&](size_t i, const he::Slots& slots) {
-          for (size_t t = i * places; t < (i + 1) * places && t < tail_.tokens; ++t) {
-            packing_->add_inner(slots, t % places, bridge.ring(), {&tokens[t * width], width});
-          }
-        });
-    return tokens;
+  const auto unpack = [&](size_t i, const he::Slots& slots, std::span<u64> tokens) {
+    for (size_t t = i * places; t < (i + 1) * places && t < tail.tokens; ++t) {
+      packing_->add_inner(slots, t % places, bridge.ring(), tokens.subspan(t * width, width));
+    }
   };
-  const mpc::Words keys = to_shares(tail_.keys);
-  const mpc::Words values = to_shares(tail_.values);
-  tail_ = {};
-  store_block(bridge, keys, values);
+  open_onto(opened.keys, tail.tokens * width, bridge, tail.keys, unpack);
+  open_onto(opened.values, tail.tokens * width, bridge, tail.values, unpack);
+}
+
+void KvCache::store_blocks(mpc::Bridge& bridge, std::span<const u64> keys,
+                           std::span<const u64> values) {
+  const size_t width = packing_->width();
+  for (size_t first = 0; first < keys.size(); first += kBlockTokens * width) {
+    const size_t size = std::min(keys.size() - first, kBlockTokens * width);
+    const auto encrypt = [&](std::span<const u64> tokens) {
+      return bridge.to_ciphertexts(packing_->depth(), [&](size_t part, he::Slots& slots) {
+        packing_->pack_outer(tokens.subspan(first, size), part, slots);
+      });
+    };
+    blocks_.push_back({size / width, encrypt(keys), encrypt(values)});
+  }
 }
 
 void KvCache::refresh(mpc::Bridge& bridge) {

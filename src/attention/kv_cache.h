@@ -18,12 +18,13 @@ struct Segment {
 /// all that any decision here depends on. Both parties call each method together.
 class KvCache {
  public:
-  /// The tail is refreshed before its noise would pass `noise_limit`. Adding tokens throws
-  /// ProtocolError if it would take more than `most_blocks(context)` blocks.
-  KvCache(const Packing& packing, size_t context, he::Noise noise_limit);
+  /// The tail is refreshed before its noise would pass `noise_limit`.
+  KvCache(const Packing& packing, he::Noise noise_limit);
 
-  /// What memory and noise are budgeted for. A prompt's last block may be short, and then the
-  /// generated ones start a block later.
+  /// A short block costs as much as a full one. Short ones are merged rather than exceed this.
+  static constexpr size_t kMostShortBlocks = 2;
+
+  /// What memory and noise are budgeted for. It follows from kMostShortBlocks.
   static size_t most_blocks(size_t context) { return ceil_div(context, kBlockTokens) + 1; }
 
   /// The part of a token's noise allowance that is set aside for the tails.
@@ -48,21 +49,34 @@ class KvCache {
   /// Slot-aware concatenation: the token is encrypted at the tail's next free place and added in.
   void append(mpc::Bridge& bridge, std::span<const u64> key, std::span<const u64> value);
 
-  /// Keeps the leading full blocks within the first `tokens` tokens, and drops all else. A short
-  /// block costs as much as a full one, so keeping those would let them pile up.
-  void rewind(size_t tokens);
+  /// Forgets all but the first `tokens` tokens. A block needs no cutting: its stale positions are
+  /// public, and attention skips them. The tail is added to, so one that was cut is compacted.
+  void rewind(mpc::Bridge& bridge, size_t tokens);
+
+  /// Compacts any tail. Every ciphertext then has the noise of a fresh upload.
+  void settle(mpc::Bridge& bridge);
+
+  /// Replaces all contents with the blocks of a settled cache.
+  void restore(std::vector<Segment> blocks);
 
  private:
-  void store_block(mpc::Bridge& bridge, std::span<const u64> keys, std::span<const u64> values);
+  /// Tokens as shares, end to end.
+  struct Opened {
+    mpc::Words keys, values;
+  };
 
-  /// The tail goes to the client masked, and comes back as a fresh outer-packed block.
-  void compact(mpc::Bridge& bridge);
+  /// Leaves no tail, and room for `short_blocks` more short blocks. The tail goes to the client
+  /// masked and comes back as a fresh outer-packed block; to make room, so do the blocks before it.
+  void compact(mpc::Bridge& bridge, size_t short_blocks);
+
+  void open_block(mpc::Bridge& bridge, Segment block, Opened& opened) const;
+  void open_tail(mpc::Bridge& bridge, Segment tail, Opened& opened) const;
+  void store_blocks(mpc::Bridge& bridge, std::span<const u64> keys, std::span<const u64> values);
 
   /// The tail's last ciphertexts go to the client masked, and come back fresh.
   void refresh(mpc::Bridge& bridge);
 
   const Packing* packing_;
-  size_t most_blocks_;
   he::Noise noise_limit_;
   std::vector<Segment> blocks_;
   Segment tail_;

@@ -6,6 +6,7 @@
 
 #include "api/memory.h"
 #include "api/session.h"
+#include "attention/packing.h"
 #include "base/parallel.h"
 #include "cli/backend.h"
 #include "cli/bench_report.h"
@@ -92,14 +93,18 @@ class Repetition {
   }
 
   Sample prefill(size_t length) {
+    prefilled_ = length;
     return measure([&](model::Decoder& decoder) {
       decoder.reset();
       feed(decoder, length);
     });
   }
 
+  // Keeping whole blocks only leaves the cache as one prompt of that length would.
   void bring_cache_to(size_t length) {
-    measure([&](model::Decoder& decoder) { feed(decoder, length - decoder.rewind(length)); });
+    const size_t kept = prefilled_ / attention::kBlockTokens * attention::kBlockTokens;
+    measure([&](model::Decoder& decoder) { feed(decoder, length - decoder.rewind(kept)); });
+    prefilled_ = length;
   }
 
   void feed(model::Decoder& decoder, size_t tokens) {
@@ -114,6 +119,7 @@ class Repetition {
   std::string label_;
   std::string stage_;
   Console* console_;
+  size_t prefilled_ = 0;
 };
 
 std::vector<BenchRow> make_rows(const Bench& command, const Samples& samples, double pass) {

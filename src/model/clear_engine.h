@@ -20,9 +20,10 @@ class ClearEngine {
 
   const files::Config& config() const { return config_; }
 
-  size_t rewind(size_t tokens) {
+  size_t position() const { return cache_[0].size() / (2 * config_.shape.width); }
+
+  void rewind(size_t tokens) {
     for (Cache& cache : cache_) cache.resize(tokens * 2 * config_.shape.width);
-    return tokens;
   }
 
   u64 cache_bytes() const { return cache_.size() * cache_[0].size() * sizeof(T); }
@@ -36,8 +37,11 @@ class ClearEngine {
     return rows;
   }
 
-  static Token choose(const Tensor& logits) {
-    return static_cast<Token>(std::ranges::max_element(logits.row(0)) - logits.row(0).begin());
+  /// `logits` are in units of 1 / `scale`.
+  static Token choose(const Tensor& logits, std::span<const double> offsets, double scale = 1) {
+    std::vector<double> scores(logits.row(0).begin(), logits.row(0).end());
+    for (size_t i = 0; i < offsets.size(); ++i) scores[i] += offsets[i] * scale;
+    return static_cast<Token>(std::ranges::max_element(scores) - scores.begin());
   }
 
  protected:

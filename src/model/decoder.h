@@ -21,8 +21,7 @@ class Decoder {
 
   virtual const files::Config& config() const = 0;
 
-  /// Forgets all but the first `tokens` tokens. The secure engine keeps full blocks only, so this
-  /// returns how many are left.
+  /// Forgets all but the first `tokens` tokens, and returns how many are left.
   virtual size_t rewind(size_t tokens) = 0;
 
   /// Empties the cache, to start another text.
@@ -31,8 +30,16 @@ class Decoder {
   /// What the cache takes in the memory of the party that holds it.
   virtual u64 cache_bytes() const = 0;
 
+  /// The token to follow whose logit plus offset is the largest. `offsets` is empty, or has a
+  /// number or minus infinity for each token of the vocabulary, not all of them the latter. The
+  /// server learns nothing about them, not even whether there are any.
+  virtual Token choose(std::span<const Token> tokens, std::span<const double> offsets,
+                       const Progress& progress) = 0;
+
   /// The likeliest token to follow.
-  virtual Token next_token(std::span<const Token> tokens, const Progress& progress) = 0;
+  Token next_token(std::span<const Token> tokens, const Progress& progress) {
+    return choose(tokens, {}, progress);
+  }
 
   /// Passes `sink` the logits that follow each of the last `count` tokens, in order. They are right
   /// up to an added constant.

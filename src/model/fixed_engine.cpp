@@ -110,8 +110,9 @@ class FixedEngine : public ClearEngine<double> {
     }
   }
 
-  Token choose(Product logits) {
-    return ClearEngine::choose(truncated(std::move(logits), Formats::kLogitFraction));
+  Token choose(Product logits, std::span<const double> offsets) {
+    return ClearEngine::choose(truncated(std::move(logits), Formats::kLogitFraction), offsets,
+                               1 << Formats::kLogitFraction);
   }
 
   void reveal(Product logits, const Decoder::LogitsSink& sink) {

@@ -33,8 +33,8 @@ auto head(Engine& engine, const Tensor& x, size_t count) {
 }
 
 /// Feeds an engine in the chunks that it asks for.
-template <class Engine>
-class EngineDecoder final : public Decoder {
+template <class Engine, class Interface = Decoder>
+class EngineDecoder : public Interface {
  public:
   template <class... Arguments>
   explicit EngineDecoder(Arguments&&... arguments)
@@ -43,25 +43,30 @@ class EngineDecoder final : public Decoder {
   const files::Config& config() const override { return engine_.config(); }
 
   size_t rewind(size_t tokens) override {
-    return position_ = engine_.rewind(std::min(tokens, position_));
+    engine_.rewind(std::min(tokens, engine_.position()));
+    return engine_.position();
   }
 
   u64 cache_bytes() const override { return engine_.cache_bytes(); }
 
-  Token next_token(std::span<const Token> tokens, const Progress& progress) override {
+  Token choose(std::span<const Token> tokens, std::span<const double> offsets,
+               const Progress& progress) override {
     Token token = 0;
     feed(tokens, 1, progress, [&]<class Logits>(Logits&& logits) {
-      token = engine_.choose(std::forward<Logits>(logits));
+      token = engine_.choose(std::forward<Logits>(logits), offsets);
     });
     return token;
   }
 
-  void logits(std::span<const Token> tokens, size_t count, const LogitsSink& sink,
+  void logits(std::span<const Token> tokens, size_t count, const Decoder::LogitsSink& sink,
               const Progress& progress) override {
     feed(tokens, count, progress, [&]<class Logits>(Logits&& logits) {
       engine_.reveal(std::forward<Logits>(logits), sink);
     });
   }
+
+ protected:
+  Engine& engine() { return engine_; }
 
  private:
   template <class Use>
@@ -73,10 +78,9 @@ class EngineDecoder final : public Decoder {
     const size_t first_wanted = tokens.size() - count;
     for (size_t done = 0; done < tokens.size();) {
       const size_t size = engine_.begin_chunk(tokens.size() - done);
-      const auto x = forward(engine_, tokens.subspan(done, size), position_, [&](size_t block) {
-        report(done + size * block / config().shape.blocks);
-      });
-      position_ += size;
+      const auto x =
+          forward(engine_, tokens.subspan(done, size), engine_.position(),
+                  [&](size_t block) { report(done + size * block / config().shape.blocks); });
       done += size;
       if (done > first_wanted) use(head(engine_, x, std::min(size, done - first_wanted)));
     }
@@ -84,7 +88,6 @@ class EngineDecoder final : public Decoder {
   }
 
   Engine engine_;
-  size_t position_ = 0;
 };
 
 }  // namespace cryptogen::model

@@ -1,5 +1,6 @@
 #include "model/secure_engine.h"
 
+#include <cmath>
 #include <utility>
 
 #include "attention/arcc.h"
@@ -37,7 +38,7 @@ class SecureEngine {
     for (const Layer layer : kLayers) {
       layouts_.emplace_back(bridge_->context(), dimensions(shape(), layer));
     }
-    caches_.assign(shape().blocks, {packing_, shape().context, tail_noise_limit_});
+    caches_.assign(shape().blocks, {packing_, tail_noise_limit_});
   }
 
   SecureEngine(const SecureEngine&) = delete;
@@ -46,9 +47,15 @@ class SecureEngine {
 
   const files::Config& config() const { return *config_; }
 
-  size_t rewind(size_t tokens) {
-    for (attention::KvCache& cache : caches_) cache.rewind(tokens);
-    return caches_[0].tokens();
+  size_t position() const { return caches_[0].tokens(); }
+
+  void rewind(size_t tokens) {
+    for (attention::KvCache& cache : caches_) cache.rewind(*bridge_, tokens);
+  }
+
+  std::span<attention::KvCache> settled_caches() {
+    for (attention::KvCache& cache : caches_) cache.settle(*bridge_);
+    return caches_;
   }
 
   u64 cache_bytes() const {
@@ -132,9 +139,9 @@ class SecureEngine {
     return x.slice(x.size() - count * shape().width, count * shape().width);
   }
 
-  Token choose(const Shares& logits) {
+  Token choose(const Shares& logits, std::span<const double> offsets) {
     const Meter::Scope scope = charge("argmax");
-    const Shares best = nonlinear::argmax(*party_, rounded(logits));
+    const Shares best = nonlinear::argmax(*party_, with_offsets(rounded(logits), offsets));
     const std::vector<i64> opened = party_->reveal_to_client(best);
     if (!party_->is_client()) return 0;
     if (opened[0] < 0 || std::cmp_greater_equal(opened[0], shape().vocabulary)) {
@@ -197,11 +204,26 @@ class SecureEngine {
     return parts;
   }
 
-  // In a ring that holds the difference of any two logits, and any token's number.
+  // In a ring that holds the difference of any two logits with their offsets, and any token's
+  // number.
   Shares rounded(Shares logits) {
-    const int bits = formats_->ranges()[kHead] + Formats::kLogitFraction + 2;
+    const int bits = formats_->ranges()[kHead] + Formats::kLogitFraction + 3;
     return truncate(*party_, std::move(logits), Formats::kLogitFraction,
                     mpc::Ring::power_of_two(std::max(bits, ceil_log2(shape().vocabulary) + 1)));
+  }
+
+  // Logits lie within (-R, R), so a token whose offset is 2R below the largest can never win.
+  // Clamping there changes no choice, and one bit of headroom serves for any offsets.
+  Shares with_offsets(Shares logits, std::span<const double> offsets) const {
+    if (offsets.empty()) return logits;
+    const double largest = std::ranges::max(offsets);
+    const double span = std::ldexp(2.0, formats_->ranges()[kHead]);
+    for (size_t i = 0; i < offsets.size(); ++i) {
+      const double offset = std::max(offsets[i] - largest, -span);
+      const i64 units = std::llround(std::ldexp(offset, Formats::kLogitFraction));
+      logits.values[i] = logits.ring.add(logits.values[i], logits.ring.from_signed(units));
+    }
+    return logits;
   }
 
   const files::Config* config_;
@@ -217,6 +239,13 @@ class SecureEngine {
   std::vector<attention::KvCache> caches_;  // by block
 };
 
+class SecureEngineDecoder final : public EngineDecoder<SecureEngine, SecureDecoder> {
+ public:
+  using EngineDecoder::EngineDecoder;
+
+  std::span<attention::KvCache> settled_caches() override { return engine().settled_caches(); }
+};
+
 }  // namespace
 
 std::vector<size_t> rotation_steps(const he::Context& context) {
@@ -228,8 +257,8 @@ std::vector<size_t> rotation_steps(const he::Context& context) {
   return steps;
 }
 
-std::unique_ptr<Decoder> secure_decoder(const SecureParty& party) {
-  return std::make_unique<EngineDecoder<SecureEngine>>(party);
+std::unique_ptr<SecureDecoder> secure_decoder(const SecureParty& party) {
+  return std::make_unique<SecureEngineDecoder>(party);
 }
 
 }  // namespace cryptogen::model

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "attention/kv_cache.h"
 #include "model/decoder.h"
 #include "model/encoded.h"
 #include "mpc/bridge.h"
@@ -26,7 +27,13 @@ struct SecureParty {
 };
 
 /// One party's half of the protocol. The two make the same calls with the same lengths; the
-/// server's tokens are ignored, its sink is never called, and its `next_token` is always 0.
-std::unique_ptr<Decoder> secure_decoder(const SecureParty& party);
+/// server's tokens are ignored, its sink is never called, and its `choose` is always 0.
+class SecureDecoder : public Decoder {
+ public:
+  /// Each transformer block's cache, settled, for saving or restoring.
+  virtual std::span<attention::KvCache> settled_caches() = 0;
+};
+
+std::unique_ptr<SecureDecoder> secure_decoder(const SecureParty& party);
 
 }  // namespace cryptogen::model

@@ -96,9 +96,8 @@ Profile Client::profile() {
 
 size_t Client::rewind(size_t tokens) {
   if (!state_->session) return 0;
-  // The server learns what is kept, not what was asked for.
-  const size_t kept = state_->session->decoder->rewind(tokens);
-  state_->ask({Request::kRewind, kept}, [] {});
+  size_t kept = 0;
+  state_->ask({Request::kRewind, tokens}, [&] { kept = state_->session->decoder->rewind(tokens); });
   return kept;
 }
 
@@ -106,11 +105,12 @@ u64 Client::cache_bytes() const {
   return state_->session ? state_->session->decoder->cache_bytes() : 0;
 }
 
-Token Client::next_token(std::span<const Token> tokens, const Progress& progress) {
+Token Client::choose(std::span<const Token> tokens, std::span<const double> offsets,
+                     const Progress& progress) {
   set_up();
   Token token = 0;
   state_->ask({Request::kNextToken, tokens.size()},
-              [&] { token = state_->session->decoder->next_token(tokens, progress); });
+              [&] { token = state_->session->decoder->choose(tokens, offsets, progress); });
   return token;
 }
 

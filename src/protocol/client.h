@@ -36,7 +36,8 @@ class Client final : public model::Decoder {
   const files::Config& config() const override;
   size_t rewind(size_t tokens) override;
   u64 cache_bytes() const override;
-  Token next_token(std::span<const Token> tokens, const Progress& progress) override;
+  Token choose(std::span<const Token> tokens, std::span<const double> offsets,
+               const Progress& progress) override;
 
   /// Needs `reveals_logits()`.
   void logits(std::span<const Token> tokens, size_t count, const LogitsSink& sink,

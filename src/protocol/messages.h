@@ -11,7 +11,7 @@
 namespace cryptogen::protocol {
 
 /// Raise it with any change to a message, or to a constant that both parties must agree on.
-constexpr u32 kVersion = 2;
+constexpr u32 kVersion = 3;
 
 /// Each party's first message names the protocol and its version. A mismatch throws ProtocolError,
 /// naming both versions.

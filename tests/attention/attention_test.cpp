@@ -7,12 +7,13 @@ namespace cryptogen::attention {
 namespace {
 
 using test::Integers;
+using Sizes = std::vector<size_t>;
 
 // One party's cache, beside the same keys and values in the clear.
 class Twin {
  public:
   Twin(mpc::Party& party, mpc::Bridge& bridge, const Packing& packing, he::Noise limit)
-      : party_(&party), bridge_(&bridge), packing_(&packing), cache_(packing, 1024, limit) {}
+      : party_(&party), bridge_(&bridge), packing_(&packing), cache_(packing, limit) {}
 
   const KvCache& cache() const { return cache_; }
 
@@ -27,6 +28,18 @@ class Twin {
     }
     keys_.insert(keys_.end(), keys.begin(), keys.end());
     values_.insert(values_.end(), values.begin(), values.end());
+  }
+
+  void rewind(size_t tokens) {
+    cache_.rewind(*bridge_, tokens);
+    keys_.resize(tokens * packing_->width());
+    values_.resize(keys_.size());
+  }
+
+  std::vector<size_t> layout() const {
+    std::vector<size_t> sizes;
+    for (const Segment& block : cache_.blocks()) sizes.push_back(block.tokens);
+    return sizes;
   }
 
   // Adds tokens, and checks both of their products with everything cached.
@@ -98,7 +111,7 @@ TEST(Attention, Gpt2sHeadsThroughPrefillDecodeAndAFurtherPrefill) {
     EXPECT_EQ(twin.cache().tail().keys.size(), 2);
 
     twin.attend(5);
-    EXPECT_EQ(twin.cache().blocks().size(), 3);
+    EXPECT_EQ(twin.layout(), (Sizes{64, 9, 5}));
     EXPECT_EQ(twin.cache().tail().tokens, 0);
     twin.attend(1);
   });
@@ -129,6 +142,32 @@ TEST(KvCache, AFullTailIsCompactedIntoABlock) {
     EXPECT_EQ(twin.cache().blocks().size(), 1);
     EXPECT_EQ(twin.cache().tail().tokens, 1);
     EXPECT_EQ(twin.cache().refreshes(), 0);
+  });
+}
+
+TEST(KvCache, RewindsIntoTheTailAndIntoABlock) {
+  with_cache(12, 64, kNever, [](Twin& twin) {
+    twin.add(20);
+    for (int i = 0; i < 11; ++i) twin.add(1);
+    twin.rewind(28);  // a whole ciphertext of the tail
+    twin.attend(1);
+    EXPECT_EQ(twin.layout(), Sizes{20});
+
+    twin.rewind(23);
+    twin.attend(1);
+    EXPECT_EQ(twin.layout(), (Sizes{20, 3}));
+
+    twin.rewind(7);
+    twin.attend(2);
+    EXPECT_EQ(twin.layout(), (Sizes{7, 2}));
+  });
+}
+
+TEST(KvCache, ShortBlocksAreMergedRatherThanPileUp) {
+  with_cache(4, 64, kNever, [](Twin& twin) {
+    for (const size_t tokens : {64, 40, 64, 30, 1}) twin.add(tokens);
+    twin.attend(2);
+    EXPECT_EQ(twin.layout(), (Sizes{64, 64, 64, 7, 2}));
   });
 }
 

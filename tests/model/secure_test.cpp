@@ -48,20 +48,46 @@ TEST_F(SecureEngine, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
   });
 }
 
-TEST_F(SecureEngine, RewindsToAWholeBlockAndGoesOn) {
-  const Tokens tokens = test::random_tokens(65, weights.config.shape.vocabulary);
+TEST_F(SecureEngine, RewindsToAnyLengthAndGoesOn) {
+  const Tokens tokens = test::random_tokens(21, weights.config.shape.vocabulary);
   const auto fixed = fixed_decoder(weights);
   fixed->next_token(Tokens(20), {});
   EXPECT_EQ(fixed->rewind(0), 0);
   const auto expected = test::predict(*fixed, tokens, 1);
   run({}, [&](mpc::Party& party, mpc::Bridge& /*bridge*/, Decoder& decoder) {
-    decoder.next_token(std::span(tokens).first(64), {});
-    decoder.next_token(Tokens(12), {});
+    decoder.next_token(std::span(tokens).first(20), {});
     decoder.next_token(Tokens(1), {});
-    EXPECT_EQ(decoder.rewind(77), 64);
-    const auto rows = test::predict(decoder, std::span(tokens).last(1), 1);
+    EXPECT_EQ(decoder.rewind(99), 21);
+    EXPECT_EQ(decoder.rewind(19), 19);
+    const auto rows = test::predict(decoder, std::span(tokens).last(2), 1);
     if (party.is_client()) {
       EXPECT_LT(test::mean_kl(expected, rows), 1e-4);
+    }
+  });
+}
+
+TEST_F(SecureEngine, OffsetsOfAnySizeDecideAsInTheClear) {
+  const Tokens prompt = {7};
+  const auto oracle = float_decoder(weights);
+  const test::LogProbabilities logprobs = test::predict(*oracle, prompt, 1)[0];
+  const auto best = std::ranges::max_element(logprobs) - logprobs.begin();
+  const auto worst = std::ranges::min_element(logprobs) - logprobs.begin();
+  const double gap = logprobs[best] - logprobs[worst];
+
+  std::vector cases(4, std::vector(logprobs.size(), 1e6));
+  cases[0][worst] += gap + 0.1;
+  cases[1][worst] += gap - 0.1;
+  std::ranges::fill(cases[2], -std::numeric_limits<double>::infinity());
+  cases[2][worst] = -1e300;
+  cases[3][worst] = 1e300;
+  run({}, [&](mpc::Party& party, mpc::Bridge& /*bridge*/, Decoder& decoder) {
+    for (size_t i = 0; i < cases.size(); ++i) {
+      decoder.reset();
+      if (party.is_client()) {
+        EXPECT_EQ(decoder.choose(prompt, cases[i], {}), i == 1 ? best : worst) << i;
+      } else {
+        decoder.next_token(prompt, {});
+      }
     }
   });
 }

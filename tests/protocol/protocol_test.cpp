@@ -97,35 +97,24 @@ TEST_F(Protocol, LogitsAreRevealedOnlyIfTheServerAllowsIt) {
             std::string::npos);
 }
 
-TEST_F(Protocol, TheServersClockStaysSecretAndARewindTellsOnlyWhatIsKept) {
-  std::vector<Bytes> messages;
+TEST_F(Protocol, TheServersClockStaysSecret) {
+  Bytes last;
   test::run_both(
       [&](net::Link& link) {
         Client client(link, test::seeded(1));
-        client.next_token(Tokens(2), {});
-        link.observe([&](net::Direction, std::span<const u8> message) {
-          messages.emplace_back(message.begin(), message.end());
+        client.next_token(Tokens(1), {});
+        link.observe([&](net::Direction direction, std::span<const u8> message) {
+          if (direction == net::Direction::kReceived) last.assign(message.begin(), message.end());
         });
-        EXPECT_EQ(client.rewind(1), 0);
         EXPECT_GT(client.profile().at(0).counts[Tally::kNanoseconds], 0);
       },
       [&](net::Link& link) { server.serve(link, test::seeded(2)); });
 
   auto [replay, listener] = net::Link::pair();
-  replay.send(messages.at(0));
-  replay.send(messages.at(2));
-  EXPECT_EQ(receive_request(listener).tokens, 0);
+  replay.send(last);
   const Profile sent = receive_profile(listener);
   EXPECT_GT(sent.at(0).counts[Tally::kBytes], 0);
   for (const Tally& tally : sent) EXPECT_EQ(tally.counts[Tally::kNanoseconds], 0);
-}
-
-TEST_F(Protocol, TheCacheHoldsNoMoreBlocksThanWereBudgeted) {
-  const auto ask = [](Client& client) {
-    for (int piece = 0; piece < 5; ++piece) client.next_token(Tokens(12), {});
-  };
-  EXPECT_NE(test::thrown<ProtocolError>([&] { connect(server, 1, ask); }).find("short pieces"),
-            std::string::npos);
 }
 
 TEST_F(Protocol, TheServerRefusesMoreTokensThanTheContextHolds) {
