@@ -30,6 +30,15 @@ void with_field_width(int bits, Body body) {
 
 }  // namespace
 
+void Writer::reserve(size_t size) {
+  const size_t needed = bytes_.size() + size + sizeof(u64);
+  if (needed > bytes_.capacity()) bytes_.reserve(std::max(needed, 2 * bytes_.capacity()));
+}
+
+void Writer::put(std::span<const u8> bytes) {
+  bytes_.insert(bytes_.end(), bytes.begin(), bytes.end());
+}
+
 void Writer::put_string(std::string_view text) {
   put_u32(static_cast<u32>(text.size()));
   put(bytes_of(std::span(text)));

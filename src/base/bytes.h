@@ -29,8 +29,11 @@ constexpr size_t packed_size(size_t count, int bits) {
 /// Builds a message. Integers are little-endian.
 class Writer {
  public:
+  /// Makes room for `size` more bytes, packed or not.
+  void reserve(size_t size);
+
   void put_u32(u32 value) { put(bytes_of(std::span(&value, 1))); }
-  void put(std::span<const u8> bytes) { bytes_.insert(bytes_.end(), bytes.begin(), bytes.end()); }
+  void put(std::span<const u8> bytes);
 
   /// A 32-bit length, then the text.
   void put_string(std::string_view text);

@@ -49,22 +49,37 @@ Poly Context::multiply(const Poly& left, const Poly& right) const {
   return product;
 }
 
-Poly Context::scale_up(std::span<const u64> coefficients) const {
-  // round(q m / p) = (q m - r) / p for the centred r = q m mod p, and modulo q that is -r / p.
-  Buffer<u64> remainder(slots());
-  kernels_->scale(plain(), coefficients.data(), q_mod_p_, nullptr, remainder);
+Buffer<u64> Context::remainder(Buffer<u64> coefficients) const {
+  kernels_->scale(plain(), coefficients.data(), q_mod_p_, nullptr, coefficients);
+  return coefficients;
+}
+
+Buffer<u64> Context::remainder_of_slots(const Slots& slots) const {
+  Buffer<u64> coefficients(slots.size());
+  encoder_.encode(slots, coefficients);
+  return remainder(std::move(coefficients));
+}
+
+Poly Context::transform(Carried in, size_t limbs) const {
+  Poly poly(limbs, slots());
+  for (size_t i = 0; i < limbs; ++i) encoder_.ntt(i).forward(in, poly[i]);
+  return poly;
+}
+
+void Context::add_scaled_up(Poly& sum, const Poly& remainder) const {
+  for (size_t i = 0; i < limbs(); ++i) {
+    kernels_->scale(prime(i), remainder[i].data(), minus_p_inverse_[i], sum[i].data(), sum[i]);
+  }
+}
+
+Poly Context::scale_up(Buffer<u64> coefficients) const {
+  const Buffer<u64> rest = remainder(std::move(coefficients));
   Poly scaled = poly();
   for (size_t i = 0; i < limbs(); ++i) {
-    kernels_->recentre(plain(), prime(i), remainder.data(), scaled[i]);
+    kernels_->recentre(plain(), prime(i), rest.data(), scaled[i]);
     kernels_->scale(prime(i), scaled[i].data(), minus_p_inverse_[i], nullptr, scaled[i]);
   }
   return scaled;
-}
-
-Poly Context::scale_up_slots(const Slots& slots) const {
-  Buffer<u64> coefficients(slots.size());
-  encoder_.encode(slots, coefficients);
-  return scale_up(coefficients);
 }
 
 void Context::divide(std::span<u64> limb, size_t index, const u64* remainder,
@@ -84,6 +99,7 @@ size_t Context::serialized_size(size_t limbs) const {
 }
 
 void Context::write(Writer& writer, const Poly& poly) const {
+  writer.reserve(serialized_size(poly.limbs()));
   for (size_t i = 0; i < poly.limbs(); ++i) writer.put_packed(poly[i], parameters_.prime(i).bits());
 }
 

@@ -34,11 +34,16 @@ class Context {
   void add(Poly& sum, const Poly& term) const;
   Poly multiply(const Poly& left, const Poly& right) const;
 
-  /// round(q / p * m) for a plaintext's coefficients m, in coefficient form.
-  Poly scale_up(std::span<const u64> coefficients) const;
+  /// The NTT form of a polynomial with small coefficients.
+  Poly transform(Carried in, size_t limbs) const;
 
-  /// The same for the plaintext with these slots.
-  Poly scale_up_slots(const Slots& slots) const;
+  /// round(q / p * m) for a plaintext's coefficients m, in coefficient form. That is (q m - r) / p
+  /// for the centred remainder r = q m mod p, and so -r / p modulo q.
+  Poly scale_up(Buffer<u64> coefficients) const;
+
+  /// The same in two steps, between which r is small and cheap to add to or to transform.
+  Buffer<u64> remainder_of_slots(const Slots& slots) const;
+  void add_scaled_up(Poly& sum, const Poly& remainder) const;
 
   /// Drops a limb by dividing by its prime and rounding: `limb` = (`limb` - `remainder`) / prime
   /// `dropped`, modulo prime `index`. The caller has carried the remainder to that prime.
@@ -60,6 +65,7 @@ class Context {
 
  private:
   Factor factor(size_t index, u64 value) const { return kernels_->factor(prime(index), value); }
+  Buffer<u64> remainder(Buffer<u64> coefficients) const;
 
   Parameters parameters_;
   const Kernels* kernels_;

@@ -33,13 +33,12 @@ void Evaluator::add(Ciphertext& sum, const Ciphertext& term) const {
 }
 
 Poly Evaluator::addend(const Slots& slots) const {
-  Poly scaled = context_->scale_up_slots(slots);
-  context_->to_ntt(scaled);
-  return scaled;
+  const Buffer<u64> remainder = context_->remainder_of_slots(slots);
+  return context_->transform({remainder.data(), context_->plain()}, context_->limbs());
 }
 
 void Evaluator::add_plain(Ciphertext& sum, const Poly& addend) const {
-  context_->add(sum.c0, addend);
+  context_->add_scaled_up(sum.c0, addend);
   sum.noise += context_->noise().rounding();
 }
 

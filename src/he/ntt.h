@@ -20,14 +20,14 @@ class Ntt {
 
   /// See Kernels.
   void forward(Carried in, std::span<u64> out) const { kernels_->forward(q_, forward_, in, out); }
-  void forward(Carried in, std::span<u64> scratch, Operands out) const {
-    kernels_->forward(q_, forward_, in, scratch, out);
+  void forward(Carried in, std::span<u64> scratch, Operands out, Upcoming next = {}) const {
+    kernels_->forward(q_, forward_, in, scratch, out, next);
   }
-  void forward(Carried in, std::span<u64> scratch, Difference out) const {
-    kernels_->forward(q_, forward_, in, scratch, out);
+  void forward(Carried in, std::span<u64> scratch, Difference out, Upcoming next = {}) const {
+    kernels_->forward(q_, forward_, in, scratch, out, next);
   }
-  void inverse(const u64* in, std::span<u64> out) const {
-    kernels_->inverse(q_, inverse_, scale_, in, out);
+  void inverse(const u64* in, std::span<u64> out, Upcoming next = {}) const {
+    kernels_->inverse(q_, inverse_, scale_, in, out, next);
   }
 
  private:

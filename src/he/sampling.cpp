@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/vectorise.h"
+
 namespace cryptogen::he {
 namespace {
 
@@ -13,6 +15,28 @@ u64 count_ones(u64 x) {
   x += x >> 8;
   x += x >> 16;
   return (x + (x >> 32)) & 0x7f;
+}
+
+CRYPTOGEN_VECTORISED void count_heads(std::span<u64> words) {
+  for (u64& word : words) word = count_ones(word & low_mask(kErrorCoins));
+}
+
+// An error's coefficients, each plus kErrorCoins / 2.
+Buffer<u64> toss_coins(const Context& context, Prg& prg) {
+  Buffer<u64> heads(context.slots());
+  prg.fill(heads);
+  count_heads(heads);
+  return heads;
+}
+
+CRYPTOGEN_VECTORISED void subtract_errors(std::span<u64> remainder, const u64* heads, u64 p,
+                                          u64 q) {
+  const auto if_negative = [](u64 x, u64 value) { return value & (0 - (x >> 63)); };
+  for (size_t j = 0; j < remainder.size(); ++j) {
+    const u64 centred = remainder[j] - if_negative(p / 2 - remainder[j], p);
+    const u64 noisy = centred - p * (heads[j] - kErrorCoins / 2);
+    remainder[j] = noisy + if_negative(noisy, q);
+  }
 }
 
 // Adds `values` - `offset` to the polynomial's coefficients. All are smaller than every prime.
@@ -35,20 +59,20 @@ Poly sample_uniform(const Context& context, size_t limbs, Prg& prg) {
 Poly sample_ternary(const Context& context, size_t limbs, Prg& prg) {
   Buffer<u64> values(context.slots());
   prg.fill_below(values, 3);
-  Poly poly(limbs, context.slots());
   // The residues modulo 3 nearest to zero are -1, 0 and 1.
-  for (size_t i = 0; i < limbs; ++i) {
-    context.encoder().ntt(i).forward({values.data(), 3}, poly[i]);
-  }
+  Poly poly = context.transform({values.data(), 3}, limbs);
   wipe(values.data(), values.size() * sizeof(u64));
   return poly;
 }
 
 void add_error(const Context& context, Poly& poly, Prg& prg) {
-  Buffer<u64> heads(context.slots());
-  prg.fill(heads);
-  for (u64& word : heads) word = count_ones(word & low_mask(kErrorCoins));
-  add_centred(context, poly, heads, kErrorCoins / 2);
+  add_centred(context, poly, toss_coins(context, prg), kErrorCoins / 2);
+}
+
+Poly noisy_remainder(const Context& context, const Slots& slots, Prg& prg) {
+  Buffer<u64> remainder = context.remainder_of_slots(slots);
+  subtract_errors(remainder, toss_coins(context, prg).data(), context.plain(), context.prime(0));
+  return context.transform({remainder.data(), context.prime(0)}, context.limbs());
 }
 
 void add_flood(const Context& context, Poly& poly, Prg& prg) {

@@ -18,6 +18,10 @@ Poly sample_ternary(const Context& context, size_t limbs, Prg& prg);
 /// Adds a fresh error to a polynomial in coefficient form.
 void add_error(const Context& context, Poly& poly, Prg& prg);
 
+/// The plaintext's remainder, less p times a fresh error, in NTT form. Context::add_scaled_up makes
+/// that the scaled plaintext plus the error.
+Poly noisy_remainder(const Context& context, const Slots& slots, Prg& prg);
+
 /// Adds the sum of three centred uniform numbers of `flood_bits()` bits to each coefficient.
 void add_flood(const Context& context, Poly& poly, Prg& prg);
 

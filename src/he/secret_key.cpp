@@ -46,9 +46,20 @@ void write_switching_key(const Context& context, Writer& writer, const Poly& fro
 }  // namespace
 
 SecretKey::SecretKey(const Context& context, Prg& prg)
-    : context_(&context), secret_(sample_ternary(context, context.limbs() + 1, prg)) {}
+    : context_(&context),
+      secret_(sample_ternary(context, context.limbs() + 1, prg)),
+      negated_(context.poly()) {
+  for (size_t i = 0; i < context.limbs(); ++i) {
+    const u64 q = context.prime(i);
+    context.kernels().scale(q, secret_[i].data(), context.kernels().factor(q, q - 1), nullptr,
+                            negated_[i]);
+  }
+}
 
-SecretKey::~SecretKey() { wipe(secret_); }
+SecretKey::~SecretKey() {
+  wipe(secret_);
+  wipe(negated_);
+}
 
 Bytes SecretKey::evaluation_keys(std::span<const size_t> steps, Prg& prg) const {
   const Context& context = *context_;
@@ -72,11 +83,14 @@ Bytes SecretKey::evaluation_keys(std::span<const size_t> steps, Prg& prg) const 
 }
 
 Bytes SecretKey::encrypt(const Slots& slots, Prg& prg) const {
-  Poly b = context_->scale_up_slots(slots);
-  add_error(*context_, b, prg);
-  context_->to_ntt(b);
+  const Context& context = *context_;
+  const Seed seed = prg.seed();
+  Prg expander(seed);
+  Poly b = context.multiply(sample_uniform(context, context.limbs(), expander), negated_);
+  context.add_scaled_up(b, noisy_remainder(context, slots, prg));
   Writer writer;
-  write_sample(*context_, writer, std::move(b), secret_, prg);
+  writer.put(seed);
+  context.write(writer, b);
   return writer.take();
 }
 

@@ -28,6 +28,7 @@ class SecretKey {
  private:
   const Context* context_;
   Poly secret_;
+  Poly negated_;
 };
 
 }  // namespace cryptogen::he

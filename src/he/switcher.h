@@ -23,7 +23,7 @@ class Digits {
 
  private:
   const Context* context_;
-  Buffer<u64> operands_;  // [limb], then as PanelProduct::weights
+  Poly operands_;  // each limb as PanelProduct::weights
 };
 
 /// A switching key in the form that Digits multiplies by.

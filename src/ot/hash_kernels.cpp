@@ -48,8 +48,9 @@ class Kernel {
   using Vector = hn::Vec<Tag>;
   using Quad = std::array<Vector, 4>;
 
-  // Key schedules in flight. Each is one long chain, so a single one leaves the processor waiting.
-  static constexpr size_t kQuads = 2;
+  // Key schedules in flight. A second hides the first one's latency but spills registers, which
+  // measures as a gain only with VAES.
+  static constexpr size_t kQuads = kWidth;
   static constexpr size_t kStep = kQuads * 4 * kWidth;
 
   static constexpr std::array<u32, 10> kRoundConstants{1, 2, 4, 8, 16, 32, 64, 128, 0x1b, 0x36};

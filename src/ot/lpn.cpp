@@ -21,7 +21,7 @@ constexpr size_t kColumnsPerDraw = 256;
 template <LpnParameters kLpn>
 CRYPTOGEN_VECTORISED void add_columns(const u8* secrets, const u8* columns, Block* samples) {
   constexpr int kLogRowSize = ceil_log2(kLpn.instances * sizeof(Block));
-  constexpr size_t kAhead = 4;  // columns whose rows are on their way from memory
+  constexpr size_t kAhead = 12;  // columns whose rows are on their way to the second-level cache
   std::array<u32, kColumnsPerDraw * kColumnWeight> offsets;
   for (size_t i = 0; i < kColumnsPerDraw + kAhead; ++i) {
     if (i < kColumnsPerDraw) {
@@ -33,7 +33,7 @@ CRYPTOGEN_VECTORISED void add_columns(const u8* secrets, const u8* columns, Bloc
         word = std::rotl(word, kLogRowSize - static_cast<int>(entry * kLpn.log_k % 8)) &
                static_cast<u32>(low_mask(kLpn.log_k) << kLogRowSize);
         offsets[i * kColumnWeight + entry] = word;
-        __builtin_prefetch(secrets + word);
+        __builtin_prefetch(secrets + word, 0, 2);
       }
     }
     if (i < kAhead) continue;

@@ -32,32 +32,32 @@ class KernelsOver final : public Kernels {
   Factor factor(u64 q, u64 value) const override { return Wide::factor(q, value); }
 
   void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> out) const override {
-    Transform<Arithmetic>(q, twiddles, out)
+    Transform<Arithmetic>(q, twiddles, out, {})
         .forward(in, [to = out.data()](const Wide& m, Vector x, size_t at) {
           Wide::store(m.leave(x), to + at);
         });
   }
 
-  void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch,
-               Operands out) const override {
-    Transform<Arithmetic>(q, twiddles, scratch)
+  void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch, Operands out,
+               Upcoming upcoming) const override {
+    Transform<Arithmetic>(q, twiddles, scratch, upcoming)
         .forward(in, [out](const Wide& m, Vector x, size_t at) {
           Wide::store(m.settle(x), place(out, at));
         });
   }
 
-  void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch,
-               Difference out) const override {
-    Transform<Arithmetic>(q, twiddles, scratch)
+  void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch, Difference out,
+               Upcoming upcoming) const override {
+    Transform<Arithmetic>(q, twiddles, scratch, upcoming)
         .forward(in, [out](const Wide& m, Vector x, size_t at) {
           const Vector difference = m.subtract(m.enter(Wide::load(out.limb + at)), x);
           store_sum(m, m.multiply(difference, spread<Wide>(out.factor)), out.addend, at, out.limb);
         });
   }
 
-  void inverse(u64 q, const Twiddles& twiddles, Factor scale, const u64* in,
-               std::span<u64> out) const override {
-    Transform<Arithmetic>(q, twiddles, out).inverse(in, scale);
+  void inverse(u64 q, const Twiddles& twiddles, Factor scale, const u64* in, std::span<u64> out,
+               Upcoming upcoming) const override {
+    Transform<Arithmetic>(q, twiddles, out, upcoming).inverse(in, scale);
   }
 
   // The compiler vectorises the next three for the target.
@@ -160,7 +160,8 @@ class KernelsOver final : public Kernels {
   static void multiply_panel(u64 q, const PanelProduct product, Count count, Terms terms) {
     constexpr size_t kVectors = kTile / kLanes;
     constexpr size_t kWeightWords = kDense ? kTile : 1;
-    constexpr size_t kWordsAhead = 256;
+    // A key's product finds its operands in cache; see Upcoming.
+    constexpr size_t kWordsAhead = kDense && std::is_same_v<Count, size_t> ? 512 : 256;
     const Wide m(q);
     const size_t tile_words = terms * 2 * kTile;
     const size_t tiles_ahead = ceil_div(2 * kWordsAhead, tile_words);

@@ -48,6 +48,10 @@ struct Operands {
   size_t stride;
 };
 
+/// Memory that the caller will read next. A transform leaves the memory bus idle, so it fetches up
+/// to one and a half times its own size of this as it goes.
+using Upcoming = std::span<const u64>;
+
 /// One term of an element-wise sum of products.
 struct Term {
   const u64* left;
@@ -86,13 +90,13 @@ class Kernels {
 
   /// The same, with the step that follows done while the data is in cache.
   virtual void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch,
-                       Operands out) const = 0;
+                       Operands out, Upcoming upcoming) const = 0;
   virtual void forward(u64 q, const Twiddles& twiddles, Carried in, std::span<u64> scratch,
-                       Difference out) const = 0;
+                       Difference out, Upcoming upcoming) const = 0;
 
   /// Its inverse, with every result multiplied by `scale`.
   virtual void inverse(u64 q, const Twiddles& twiddles, Factor scale, const u64* in,
-                       std::span<u64> out) const = 0;
+                       std::span<u64> out, Upcoming upcoming) const = 0;
 
   virtual void add(u64 q, const u64* a, const u64* b, std::span<u64> out) const = 0;
   virtual void subtract(u64 q, const u64* a, const u64* b, std::span<u64> out) const = 0;

@@ -15,7 +15,7 @@ class Transform {
   static constexpr size_t kLanes = Wide::kLanes;
 
  public:
-  Transform(u64 q, const Twiddles& twiddles, std::span<u64> data)
+  Transform(u64 q, const Twiddles& twiddles, std::span<u64> data, Upcoming upcoming)
       : wide_(q),
         narrow_(q),
         values_(twiddles.values.data()),
@@ -23,7 +23,8 @@ class Transform {
         data_(data.data()),
         size_(data.size()),
         outer_stages_((ceil_log2(size_ / kNarrowestGap) - 1) % 3 + 1),
-        part_(size_ <= kFitsInCache ? size_ : size_ >> outer_stages_) {}
+        part_(size_ <= kFitsInCache ? size_ : size_ >> outer_stages_),
+        fetcher_{upcoming.data(), upcoming.data() + upcoming.size() / kFetched * kFetched} {}
 
   /// Calls finish(arithmetic, working value, position) with each vector of the result.
   template <class Finish>
@@ -63,6 +64,21 @@ class Transform {
   static constexpr size_t kNarrowestGap = kLanes == 8 ? 8 : 4;
   static constexpr size_t kFitsInCache = 2048;
 
+  // Each turn of a pass's loop fetches this many words: a cache line for every four lanes.
+  static constexpr size_t kFetched = kTile * ceil_div(kLanes, 4);
+
+  // Loops work on a copy, which the compiler can keep in registers.
+  struct Fetcher {
+    const u64* next;
+    const u64* end;
+
+    [[gnu::always_inline]] void step() {
+      if (next == end) return;
+      for (size_t at = 0; at < kFetched; at += kTile) __builtin_prefetch(next + at, 0, 2);
+      next += kFetched;
+    }
+  };
+
   // log2(kSize) stages, of which stage s has its twiddles from w[2^s] on.
   //
   // A product is small whatever went in, so only sums need taming. Going forward, x[0] alone is
@@ -97,6 +113,7 @@ class Transform {
     const u64* const values = values_;
     const u64* const quotients = quotients_;
     const size_t gap = span / kSize;
+    Fetcher fetcher = fetcher_;
     for (size_t group = (size_ + first) / span; first < end; first += span, ++group) {
       typename A::Multiplier w[kSize];
 #pragma GCC unroll 8
@@ -105,6 +122,7 @@ class Transform {
         w[i] = spread<A>({values[entry], quotients[entry]});
       }
       for (size_t at = first; at < first + gap; at += A::kLanes) {
+        fetcher.step();
         typename A::Vector x[kSize];
 #pragma GCC unroll 8
         for (size_t i = 0; i < kSize; ++i) x[i] = read(m, at + i * gap);
@@ -113,6 +131,7 @@ class Transform {
         for (size_t i = 0; i < kSize; ++i) write(x[i], at + i * gap, i < kSize / 2);
       }
     }
+    fetcher_ = fetcher;
   }
 
   template <Direction kDirection, class Read, class Write>
@@ -145,7 +164,9 @@ class Transform {
     const u64* const values = values_;
     const u64* const quotients = quotients_;
     const size_t groups = size_ / 4;
+    Fetcher fetcher = fetcher_;
     for (size_t at = first, end = first + part_; at < end; at += 4 * kLanes * kSets) {
+      fetcher.step();
       Neighbours x;
 #pragma GCC unroll 2
       for (size_t set = 0; set < kSets; ++set) {
@@ -164,6 +185,7 @@ class Transform {
 #pragma GCC unroll 2
       for (size_t set = 0; set < kSets; ++set) store(m, x[set], at + 4 * kLanes * set);
     }
+    fetcher_ = fetcher;
   }
 
   template <class Finish>
@@ -195,4 +217,5 @@ class Transform {
   size_t size_;
   int outer_stages_;
   size_t part_;
+  mutable Fetcher fetcher_;
 };
