@@ -74,6 +74,9 @@ class Steps:
         return self._bench("-p 64 -n 65 -r 1")
 
     def plain_isa(self) -> Json:
+        """Nothing, on a processor that has none of these."""
+        if not re.search(r"\b(avx512f|vaes)\b", Path("/proc/cpuinfo").read_text()):
+            return None
         return self._bench("-p 64 -n 8 -r 1", without="ifma,avx512,vaes")
 
     def generation(self) -> Json:

@@ -147,6 +147,8 @@ def kernels(kernels: Json) -> str:
 
 
 def instructions(plain_isa: Json) -> str:
+    if not plain_isa:
+        return "This processor has neither IFMA nor VAES, so there are no figures without them."
     targets = f"{plain_isa['vector_target']} and {plain_isa['aes_target']}"
     return f"Without IFMA, AVX-512 and VAES, on {targets}:\n\n{phases((plain_isa, 64))}"
 
