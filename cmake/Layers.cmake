@@ -4,6 +4,9 @@ if(CRYPTOGEN_SANITIZE)
   add_link_options(-fsanitize=${CRYPTOGEN_SANITIZE})
 endif()
 
+# Or code for the shared library could not inline its own functions.
+add_compile_options(-fno-semantic-interposition)
+
 function(cryptogen_warnings target)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wconversion
                                            $<$<BOOL:${CRYPTOGEN_WERROR}>:-Werror>)

@@ -1,6 +1,9 @@
 #pragma once
 
 #include <chrono>
+#include <cstddef>
+#include <filesystem>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -14,8 +17,30 @@
 namespace cryptogen {
 
 struct ClientOptions {
-  /// How long the server may stay silent while the client waits for it. Zero is for ever.
+  /// How long the server may stay silent or drip while the client waits for it, and how long the
+  /// client waits in a busy server's queue. Zero is for ever.
   std::chrono::milliseconds timeout = std::chrono::minutes(5);
+
+  /// Use TLS 1.3, and verify the server's certificate and name. `Client::connect` only.
+  bool tls = false;
+
+  /// A PEM file of the certificates to trust in place of the system's. It implies `tls`.
+  std::filesystem::path tls_ca{};
+
+  std::string api_key{};
+
+  /// A file in which to keep the secret key and the text's tokens, while the server keeps its
+  /// encrypted cache. A later prompt, on this connection or another, then prefills only what it
+  /// does not share with that text. The server learns how much that is.
+  std::filesystem::path prompt_cache{};
+
+  /// How often in a row `generate` connects again, after growing pauses, when it loses the server.
+  /// It carries on from its last token. `Client::connect` only.
+  std::size_t retries = 0;
+
+  /// Takes one line about each trouble that costs time but not the answer: a queue, a lost
+  /// connection, a prompt cache that cannot be used or saved.
+  std::function<void(std::string_view line)> on_notice{};
 };
 
 /// Ways to run a model with no privacy, to compare the protocol with.
@@ -28,7 +53,7 @@ enum class ClearEngine {
 ///
 /// A request that does not suit the model throws InputError before any cryptography runs, and
 /// leaves the client as it was. After a ConnectionError or a ProtocolError the client is closed,
-/// and every further request throws.
+/// and every further request throws, unless it is a `generate` and the options allow retries.
 class Client {
  public:
   /// Greets the server at "HOST:PORT". Needs no model files.
@@ -51,7 +76,7 @@ class Client {
   std::string server_target() const;
 
   /// Continues `prompt` with the likeliest token at each step. An empty prompt stands for the
-  /// end-of-text token. Each call starts a new text.
+  /// end-of-text token. Each call starts a new text, though it may reuse the last one's cache.
   Generation generate(std::span<const Token> prompt, const GenerateOptions& options = {},
                       const TokenCallback& on_token = {});
 

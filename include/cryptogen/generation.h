@@ -34,6 +34,10 @@ struct GenerateOptions {
   /// Without the cache, every step runs the whole text through prefill again. The answer is the
   /// same, far more slowly: it is the baseline that the cache is measured against.
   bool kv_cache = true;
+
+  /// Prefill only what the prompt does not share with this client's last text. The server learns
+  /// how much that is. A client with a prompt cache always does so.
+  bool reuse_cache = false;
 };
 
 /// Takes each new token with the whole UTF-8 characters that it completes, which may be none.
@@ -52,9 +56,9 @@ struct Cost {
 
 /// Every byte and round of a connection up to its last token is charged to exactly one phase.
 struct Timings {
-  Cost setup;    ///< The greetings and the keys. Only a connection's first request has any.
+  Cost setup;    ///< The greetings and the keys. Only a new connection has any.
   Cost prefill;  ///< Until the first new token is known.
-  Cost decode;   ///< Every later token.
+  Cost decode;   ///< Every later token, and saving the prompt cache.
 };
 
 enum class FinishReason {
@@ -70,6 +74,7 @@ struct Generation {
   FinishReason finish_reason = FinishReason::kLength;
   std::vector<std::vector<Logprob>> logprobs;  ///< For each token, best first, if asked for.
   Timings timings;
+  std::size_t cached_tokens = 0;  ///< How many of the prompt's needed no prefill.
 };
 
 }  // namespace cryptogen

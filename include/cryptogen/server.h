@@ -3,28 +3,44 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <filesystem>
 #include <functional>
 #include <memory>
 #include <stop_token>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "cryptogen/model.h"
 #include "cryptogen/progress.h"
 
 namespace cryptogen {
 
-namespace net {
-class Listener;
+namespace api {
+class Door;
 }
+
+/// Who may connect, and how.
+struct Access {
+  /// PEM files. With them, every connection is TLS 1.3.
+  std::filesystem::path tls_certificate{};
+  std::filesystem::path tls_key{};
+
+  /// If there are any, a client must present one.
+  std::vector<std::string> api_keys{};
+
+  /// Listen beyond loopback without TLS or without keys. Whoever can read a connection that lacks
+  /// TLS learns both parties' secrets.
+  bool insecure = false;
+};
 
 /// A port on which clients queue. It is apart from the server so that it can be bound first: a port
 /// in use then fails before the model's slow load.
 class Listener {
  public:
-  /// Port 0 picks a free one. Throws InputError if the port is taken, or if the host is not
-  /// loopback: connections are not authenticated, so they must stay on this machine.
-  Listener(const std::string& host, std::uint16_t port);
+  /// Port 0 picks a free one. Throws InputError if the port is taken, if a file cannot be used, or
+  /// if the host is not loopback and `access` lacks TLS or keys.
+  Listener(const std::string& host, std::uint16_t port, const Access& access = {});
 
   Listener(Listener&& other) noexcept;
   Listener& operator=(Listener&& other) noexcept;
@@ -36,7 +52,7 @@ class Listener {
  private:
   friend class Server;
 
-  std::unique_ptr<net::Listener> listener_;
+  std::unique_ptr<api::Door> door_;
 };
 
 struct ServerOptions {
@@ -46,21 +62,35 @@ struct ServerOptions {
   /// about the weights than tokens do.
   bool reveal_logits = false;
 
-  /// How long a client may stay silent while the server waits for it. Zero is for ever.
+  /// How long a client may stay silent, or drip, while the server waits for it. Zero is for ever.
   std::chrono::milliseconds timeout = std::chrono::minutes(5);
 
-  /// How many clients `run` serves at once. One more is told that the server is busy.
+  /// How many clients `run` serves at once.
   std::size_t max_clients = 4;
 
   /// Let clients see how long each operator took here. That is a side channel, so it is for
   /// benchmarks only.
   bool reveal_timings = false;
+
+  /// How many more clients may wait for a place. One more is told that the server is busy.
+  std::size_t max_waiting = 0;
+
+  /// How long `run` lets generations go on once it is asked to stop.
+  std::chrono::milliseconds grace{0};
+
+  /// Where to keep clients' encrypted caches, or empty to keep none. Replicas may share it. Clients
+  /// must not be able to read it: with its own key, one could decrypt activations there.
+  std::filesystem::path cache_dir{};
+
+  /// The most bytes of caches in that folder. Those used longest ago make way for new ones.
+  std::uint64_t cache_quota = 20'000'000'000;
 };
 
-/// The party that owns the weights. It never changes once made, so threads may share it.
+/// The party that owns the weights. Threads may share it.
 class Server {
  public:
-  /// Takes one line about a connection that has ended. Calls never overlap, and must not throw.
+  /// Takes one line about each connection that has ended, and any that the operator should act on.
+  /// Calls never overlap, and must not throw.
   using Log = std::function<void(std::string_view line)>;
 
   /// Loads and encodes the model. Throws ModelError if it is damaged or would not fit in memory.
@@ -71,12 +101,16 @@ class Server {
   ~Server();
 
   /// Serves each client on a thread of its own, and outlives whatever they do. Once `stop` is
-  /// requested it closes their connections and returns.
+  /// requested it closes the port, closes each connection when it falls idle or the grace ends, and
+  /// returns.
   void run(Listener listener, const std::stop_token& stop, const Log& log = {}) const;
 
   /// Takes over a connected stream socket, and serves the client at its other end until it says
   /// goodbye. Throws ConnectionError or ProtocolError if it leaves in any other way.
   void serve(int socket) const;
+
+  /// Counts of connections, tokens, bytes and caches, in Prometheus's text format.
+  std::string metrics() const;
 
  private:
   struct State;

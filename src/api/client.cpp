@@ -1,17 +1,12 @@
 #include "cryptogen/client.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "api/session.h"
 #include "model/clear.h"
-#include "net/address.h"
 
 namespace cryptogen {
 namespace {
-
-// A greeting takes no work, so this much silence means that the port is some other service's.
-constexpr std::chrono::milliseconds kGreetingTimeout = std::chrono::seconds(30);
 
 // The fixed engine makes its 64-bit integers while the floats are still there.
 constexpr u64 kFloatBytesPerParameter = 4;
@@ -20,16 +15,18 @@ constexpr u64 kFixedBytesPerParameter = 12;
 }  // namespace
 
 Client Client::connect(std::string_view address, const ClientOptions& options) {
-  const auto [host, port] = net::parse_address(address);
-  const auto greeting_timeout =
-      options.timeout.count() == 0 ? options.timeout : std::min(options.timeout, kGreetingTimeout);
-  return Client(std::make_unique<api::Session>(net::Link::connect(host, port), greeting_timeout,
-                                               options.timeout));
+  return Client(std::make_unique<api::Session>(api::dial_to(address, options), options));
 }
 
 Client Client::adopt(int socket, const ClientOptions& options) {
-  return Client(std::make_unique<api::Session>(net::Link::adopt(socket, "the server"),
-                                               options.timeout, options.timeout));
+  const auto link = std::make_shared<net::Link>(net::Link::adopt(socket, "the server"));
+  if (options.tls || !options.tls_ca.empty()) {
+    throw InputError("TLS needs the server's name, so use Client::connect");
+  }
+  link->set_timeout(options.timeout);
+  ClientOptions once = options;
+  once.retries = 0;
+  return Client(std::make_unique<api::Session>([link] { return std::move(*link); }, once));
 }
 
 Client Client::in_the_clear(const ModelSource& source, ClearEngine engine,

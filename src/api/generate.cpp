@@ -7,6 +7,7 @@
 #include "cryptogen/client.h"
 #include "cryptogen/error.h"
 #include "files/text.h"
+#include "model/noise_budget.h"
 
 namespace cryptogen {
 namespace {
@@ -37,17 +38,19 @@ std::optional<Step> take_step(api::Session& session, Generation& so_far,
     if (options.stop.stop_requested()) throw Error("cancelled");
     if (prefill && options.progress) options.progress(stage, done, total);
   };
-  const bool afresh = prefill || !options.kv_cache;
-  std::vector<Token> input = so_far.prompt;
-  input.insert(input.end(), so_far.tokens.begin(), so_far.tokens.end());
-  if (!afresh) input = {input.back()};
-  Cost& cost = prefill ? so_far.timings.prefill : so_far.timings.decode;
+  std::vector<Token> text = so_far.prompt;
+  text.insert(text.end(), so_far.tokens.begin(), so_far.tokens.end());
+  const bool reuse =
+      options.kv_cache && (!prefill || options.reuse_cache || session.has_prompt_cache());
 
   std::optional<Step> step;
-  session.run(cost, options.stop, [&](model::Decoder& decoder) {
-    if (afresh) decoder.reset();
-    step = choose(decoder, input, options.logprobs, progress);
-  });
+  const auto feed = [&](model::Decoder& decoder, std::span<const Token> rest) {
+    step = choose(decoder, rest, options.logprobs, progress);
+  };
+  Timings& timings = so_far.timings;
+  const size_t kept = session.advance(text, reuse, feed, options, timings.setup,
+                                      prefill ? timings.prefill : timings.decode);
+  if (prefill) so_far.cached_tokens = kept;
   return step;
 }
 
@@ -66,10 +69,14 @@ Generation Client::generate(std::span<const Token> prompt, const GenerateOptions
   // The last token is never fed back, so it needs no room in the context.
   const size_t limit =
       std::min(options.max_tokens, facts.config.shape.context - result.prompt.size() + 1);
-  if (limit > 0) session_->set_up(result.timings.setup, options.stop, options.progress);
+  const auto save = [&](size_t least) {
+    if (options.kv_cache) session_->save(least, result.timings.decode, options.stop);
+  };
 
   files::Utf8Stream characters;
   while (result.tokens.size() < limit && result.finish_reason != FinishReason::kStop) {
+    // A long prompt is worth saving at once, in case the server is lost before the end.
+    if (result.tokens.size() == 1) save(model::kMinChunk);
     std::optional<Step> step = take_step(*session_, result, options);
     if (!step) {
       result.finish_reason = FinishReason::kCancelled;
@@ -85,6 +92,7 @@ Generation Client::generate(std::span<const Token> prompt, const GenerateOptions
     result.text += text;
     if (on_token) on_token(step->token, text);
   }
+  save(1);
   return result;
 }
 

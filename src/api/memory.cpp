@@ -86,6 +86,8 @@ std::optional<u64> peak_memory(std::string_view process) {
   return read_bytes(fs::path("/proc") / process / "status", "VmHWM:");
 }
 
+std::optional<u64> resident_memory() { return read_bytes("/proc/self/status", "VmRSS:"); }
+
 std::string format_bytes(u64 bytes) {
   constexpr std::array kUnits{"B", "kB", "MB", "GB", "TB", "PB", "EB"};
   auto amount = static_cast<double>(bytes);

@@ -17,6 +17,9 @@ std::optional<u64> available_memory(const std::filesystem::path& root = "/");
 /// The most that a running process has ever held. `process` is its id, or "self".
 std::optional<u64> peak_memory(std::string_view process);
 
+/// What this process holds now.
+std::optional<u64> resident_memory();
+
 /// Three digits and a decimal unit, such as "548 MB".
 std::string format_bytes(u64 bytes);
 

@@ -1,45 +1,58 @@
 #pragma once
 
 #include <atomic>
-#include <functional>
 #include <list>
 #include <mutex>
 #include <string_view>
 #include <thread>
 
-#include "cryptogen/server.h"
-#include "net/link.h"
+#include "api/door.h"
+#include "api/places.h"
+#include "api/visit.h"
 
 namespace cryptogen::api {
 
-/// Gives each client a thread, up to a limit, and logs how it left. Its destruction closes the
-/// connections that remain and waits for their threads.
+/// Gives each connection a thread, leads it through the door and the queue to the model, and logs
+/// how it left. Its destruction closes the connections that remain and waits for their threads.
 class Reception {
  public:
-  /// Runs on several threads at once. Whatever it throws ends only its own connection.
-  using Serve = std::function<void(net::Link& link)>;
+  /// All but `log` must outlive it.
+  Reception(const ServerOptions& options, const Door& door, const protocol::Server& model,
+            Metrics& metrics, Server::Log log);
 
-  Reception(size_t max_clients, Serve serve, Server::Log log);
-
-  /// Returns at once. One thread at a time.
+  /// Returns at once. One thread at a time, as for `drain`.
   void admit(net::Link link);
+
+  /// Turns away those who wait, and returns when all others have finished or the grace is over.
+  void drain();
 
   void log(std::string_view line);
 
  private:
-  struct Visit {
-    std::atomic<bool> over = false;
+  struct Guest {
+    Guest(Reception& reception, net::Link own, u64 arrival);
+
+    u64 number;
+    std::optional<net::Link> link;  // Closed by its thread, so that the client hears at once.
+    Visit visit;
+    size_t key = 0;
+    std::atomic<bool> gone = false;
     std::jthread thread;
   };
 
-  void attend(net::Link link, u64 number, Visit& visit, const std::stop_token& stop);
+  void attend(Guest& guest, const std::stop_token& stop);
+  void lead(Guest& guest);
 
-  size_t max_clients_;
-  Serve serve_;
+  const ServerOptions* options_;
+  const Door* door_;
+  const protocol::Server* model_;
+  Metrics* metrics_;
   Server::Log log_;
   std::mutex log_mutex_;
+  Places places_;
+  std::atomic<bool> draining_ = false;
   u64 arrivals_ = 0;
-  std::list<Visit> visits_;  // Last, so that the threads end before what they use.
+  std::list<Guest> guests_;  // Last, so that the threads end before what they use.
 };
 
 }  // namespace cryptogen::api

@@ -1,18 +1,11 @@
 #include "cryptogen/server.h"
 
-#include <arpa/inet.h>
-#include <fmt/core.h>
-#include <netinet/in.h>
-
 #include <thread>
 #include <utility>
 
 #include "api/facts.h"
 #include "api/reception.h"
 #include "cryptogen/error.h"
-#include "files/utf8.h"
-#include "net/listener.h"
-#include "protocol/server.h"
 
 namespace cryptogen {
 namespace {
@@ -20,91 +13,70 @@ namespace {
 // Accepting fails while descriptors or memory are short, which trying at once would not mend.
 constexpr std::chrono::milliseconds kAcceptPause{250};
 
-bool names_loopback(const std::string& host) {
-  if (in_addr v4{}; inet_pton(AF_INET, host.c_str(), &v4) == 1) {
-    return ntohl(v4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
-  }
-  if (in6_addr v6{}; inet_pton(AF_INET6, host.c_str(), &v6) == 1) {
-    return IN6_IS_ADDR_LOOPBACK(&v6);
-  }
-  return host == "localhost";
+protocol::Server load_model(const ServerOptions& options, const Progress& progress) {
+  std::optional<store::CacheFolder> folder;
+  if (!options.cache_dir.empty()) folder.emplace(options.cache_dir, options.cache_quota);
+  const api::Facts facts = api::load_facts(options.model, progress);
+  const u64 memory = protocol::Server::memory_needed(facts.config.shape);
+  return {api::load_weights(options.model, memory, progress), facts.tokenizer,
+          protocol::Disclosure{.logits = options.reveal_logits, .timings = options.reveal_timings},
+          progress, std::move(folder)};
 }
 
 }  // namespace
 
-Listener::Listener(const std::string& host, std::uint16_t port) {
-  // The name is checked before any port opens, and then what it resolved to.
-  if (names_loopback(host)) listener_ = std::make_unique<net::Listener>(host, port);
-  if (!listener_ || !listener_->is_loopback()) {
-    throw InputError(
-        fmt::format("cannot listen on '{}': connections are not authenticated, so use 127.0.0.1, "
-                    "::1 or localhost, and a tunnel such as ssh -L from other machines",
-                    files::printable(host)));
-  }
-}
+Listener::Listener(const std::string& host, std::uint16_t port, const Access& access)
+    : door_(std::make_unique<api::Door>(host, port, access)) {}
 
 Listener::Listener(Listener&& other) noexcept = default;
 Listener& Listener::operator=(Listener&& other) noexcept = default;
 Listener::~Listener() = default;
 
-std::string Listener::address() const { return listener_->address(); }
+std::string Listener::address() const { return door_->listener().address(); }
 
 struct Server::State {
-  State(const ServerOptions& given, const api::Facts& facts, const Progress& progress)
-      : options(given),
-        model(api::load_weights(given.model, protocol::Server::memory_needed(facts.config.shape),
-                                progress),
-              facts.tokenizer, {.logits = given.reveal_logits, .timings = given.reveal_timings},
-              progress) {}
-
-  // A client hears what it did wrong, but no other error's text, which might tell of the weights.
-  void serve(net::Link& link) const {
-    link.set_timeout(options.timeout);
-    try {
-      model.serve(link, Prg::from_system());
-    } catch (const ConnectionError& error) {
-      link.refuse(error.what());
-      throw;
-    } catch (const ProtocolError&) {
-      throw;  // The protocol has told it.
-    } catch (const std::bad_alloc&) {
-      link.refuse("it ran out of memory");
-      throw;
-    } catch (const std::exception&) {
-      link.refuse("it met an internal error");
-      throw;
-    }
-  }
+  State(const ServerOptions& given, const Progress& progress)
+      : options(given), model(load_model(given, progress)) {}
 
   ServerOptions options;
   protocol::Server model;
+  mutable api::Metrics metrics;
 };
 
 Server::Server(const ServerOptions& options, const Progress& progress)
-    : state_(std::make_unique<State>(options, api::load_facts(options.model, progress), progress)) {
-}
+    : state_(std::make_unique<State>(options, progress)) {}
 
 Server::Server(Server&& other) noexcept = default;
 Server& Server::operator=(Server&& other) noexcept = default;
 Server::~Server() = default;
 
 void Server::run(Listener listener, const std::stop_token& stop, const Log& log) const {
-  api::Reception reception(
-      state_->options.max_clients, [this](net::Link& link) { state_->serve(link); }, log);
-  const std::stop_callback on_stop(stop, [&] { listener.listener_->stop(); });
+  api::Door& door = *listener.door_;
+  api::Reception reception(state_->options, door, state_->model, state_->metrics, log);
   while (!stop.stop_requested()) {
     try {
-      if (auto link = listener.listener_->accept()) reception.admit(std::move(*link));
-    } catch (const ConnectionError& error) {
+      const std::stop_callback on_stop(stop, [&] { door.listener().stop(); });
+      if (auto link = door.listener().accept()) reception.admit(std::move(*link));
+    } catch (const std::exception& error) {
       reception.log(error.what());
       std::this_thread::sleep_for(kAcceptPause);
     }
   }
+  door.close();
+  reception.drain();
 }
 
 void Server::serve(int socket) const {
   net::Link link = net::Link::adopt(socket, "the client");
-  state_->serve(link);
+  link.set_timeout(state_->options.timeout);
+  api::Visit visit(link, state_->metrics, {});
+  visit.conduct([&] {
+    const protocol::Credential owner = protocol::greet_client(link);
+    visit.enter(api::Metrics::kServed);
+    state_->model.serve(link, owner, Prg::from_system(), visit);
+  });
 }
+
+std::string Server::metrics() const { return state_->metrics.text(); }
 
 }  // namespace cryptogen

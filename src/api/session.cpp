@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <condition_variable>
+#include <mutex>
 #include <utility>
 
 #include "cryptogen/error.h"
@@ -11,30 +14,51 @@ namespace {
 
 constexpr std::string_view kSetUpStage = "set-up";
 
-std::unique_ptr<protocol::Client> greet(net::Link& link, std::chrono::milliseconds timeout) {
-  link.set_timeout(timeout);
-  return std::make_unique<protocol::Client>(link, Prg::from_system());
+size_t shared_length(std::span<const Token> a, std::span<const Token> b) {
+  return static_cast<size_t>(std::ranges::mismatch(a, b).in1 - a.begin());
+}
+
+bool may_pass(const Error& error) {
+  return dynamic_cast<const ConnectionError*>(&error) != nullptr ||
+         dynamic_cast<const net::Unavailable*>(&error) != nullptr;
+}
+
+// None at first, since the server may only have dropped an idle connection. Then half a second,
+// doubling up to eight, each stretched at random so that a server's clients do not return at once.
+void back_off(size_t retry, const std::stop_token& stop) {
+  if (retry == 1) return;
+  const std::chrono::milliseconds least(500 << std::min<size_t>(retry - 2, 4));
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any().wait_for(
+      lock, stop, least + least * Prg::from_system().seed()[0] / 512, [] { return false; });
 }
 
 }  // namespace
 
-Session::Session(net::Link link, std::chrono::milliseconds greeting_timeout,
-                 std::chrono::milliseconds timeout)
-    : link_(std::move(link)),
-      secure_(greet(*link_, greeting_timeout)),
-      model_({.config = secure_->config(), .tokenizer = secure_->tokenizer()}) {
-  link_->set_timeout(timeout);
-  charge(greetings_.emplace(), opened_);
-}
+Session::Session(Dial dial, ClientOptions options)
+    : dial_(std::move(dial)),
+      options_(std::move(options)),
+      prompt_cache_(options_.prompt_cache.empty()
+                        ? nullptr
+                        : std::make_unique<PromptCache>(options_.prompt_cache, options_.on_notice)),
+      connection_(connect({})),
+      model_({.config = decoder().config(), .tokenizer = connection_->client.tokenizer()}) {}
 
 Session::Session(std::unique_ptr<model::Decoder> clear, files::Tokenizer tokenizer)
     : clear_(std::move(clear)),
       model_({.config = clear_->config(), .tokenizer = std::move(tokenizer)}) {}
 
-std::string Session::server_target() const { return secure_ ? secure_->server_target() : ""; }
+std::string Session::server_target() const {
+  return connection_ ? connection_->client.server_target() : "";
+}
+
+void Session::observe(std::function<void(net::Direction, std::span<const u8>)> observer) {
+  if (connection_) connection_->link.observe(std::move(observer));
+}
 
 void Session::require_logits(std::string_view purpose) const {
-  if (secure_ && !secure_->reveals_logits()) {
+  if (!reveals_logits()) {
     throw InputError(fmt::format(
         "the server keeps its logits secret; for {}, start it with --reveal-logits", purpose));
   }
@@ -42,11 +66,13 @@ void Session::require_logits(std::string_view purpose) const {
 
 void Session::set_up(Cost& cost, const std::stop_token& stop, const Progress& progress) {
   if (!greetings_ || stop.stop_requested()) return;
-  cost = *greetings_;
-  greetings_.reset();
+  const Cost greetings = *std::exchange(greetings_, std::nullopt);
+  cost.seconds += greetings.seconds;
+  cost.bytes += greetings.bytes;
+  cost.rounds += greetings.rounds;
   run(cost, stop, [&](model::Decoder& /*decoder*/) {
     if (progress) progress(kSetUpStage, 0, 1);
-    secure_->set_up();
+    connection_->client.set_up();
     if (progress) progress(kSetUpStage, 1, 1);
   });
 }
@@ -56,32 +82,115 @@ void Session::run(Cost& cost, const std::stop_token& stop, const Work& work) {
   if (closed_) throw ConnectionError("an earlier request ended half-way; make a new client");
 
   const auto start = Clock::now();
-  const auto abort = link_ ? link_->aborter() : [] {};
+  const auto abort = connection_ ? connection_->link.aborter() : [] {};
   closed_ = true;
+  text_.reset();
   try {
     const std::stop_callback on_stop(stop, abort);
     work(decoder());
   } catch (const Error&) {
-    if (!stop.stop_requested()) throw;
+    charge(cost, start);
+    if (stop.stop_requested()) return;
+    throw;
   }
   closed_ = stop.stop_requested();
   charge(cost, start);
 }
 
+size_t Session::advance(std::span<const Token> text, bool reuse, const Feed& feed,
+                        const GenerateOptions& options, Cost& set_up_cost, Cost& cost) {
+  for (size_t retry = 1; !options.stop.stop_requested(); ++retry) {
+    try {
+      if (closed_ && options_.retries > 0) reconnect(options.stop);
+      set_up(set_up_cost, options.stop, options.progress);
+      size_t kept = 0;
+      run(cost, options.stop, [&, held = text_](model::Decoder& decoder) {
+        kept = keep(text.first(reuse ? text.size() - 1 : 0), held);
+        feed(decoder, text.subspan(kept));
+        text_.emplace(text.begin(), text.end());
+        unsaved_ += text.size() - kept;
+      });
+      return kept;
+    } catch (const Error& error) {
+      if (options.stop.stop_requested()) break;
+      if (!may_pass(error) || retry > options_.retries) throw;
+      notify(fmt::format("{}; connecting again ({} of {})", error.what(), retry, options_.retries));
+      back_off(retry, options.stop);
+    }
+  }
+  return 0;
+}
+
+size_t Session::keep(std::span<const Token> prefix, const std::optional<std::vector<Token>>& held) {
+  size_t kept = held ? shared_length(prefix, *held) : 0;
+  if (prompt_cache_ && shared_length(prefix, prompt_cache_->text()) > kept) {
+    prompt_cache_->restore(connection_->client);
+    kept = shared_length(prefix, prompt_cache_->text());
+  } else if (held && kept == held->size()) {
+    return kept;
+  }
+  return decoder().rewind(kept);
+}
+
+// The server sees whether a save comes, so that may depend neither on tokens nor on why they ended.
+void Session::save(size_t least, Cost& cost, const std::stop_token& stop) {
+  if (!prompt_cache_ || !text_ || closed_ || unsaved_ < least) return;
+  unsaved_ = 0;
+  try {
+    run(cost, stop.stop_requested() ? std::stop_token() : stop,
+        [this, text = *text_](model::Decoder& /*decoder*/) {
+          prompt_cache_->save(connection_->client, text);
+          text_ = text;
+        });
+  } catch (const Error& error) {
+    if (!may_pass(error)) throw;
+    notify(fmt::format("warning: the prompt cache may not be saved: {}", error.what()));
+  }
+}
+
 Profile Session::profile() {
   Profile profile;
   Cost unreported;
-  if (secure_)
-    run(unreported, {}, [&](model::Decoder& /*decoder*/) { profile = secure_->profile(); });
+  if (connection_) {
+    run(unreported, {}, [&](model::Decoder&) { profile = connection_->client.profile(); });
+  }
   return profile;
+}
+
+std::unique_ptr<Connection> Session::connect(const std::stop_token& stop) {
+  const auto start = Clock::now();
+  auto connection = std::make_unique<Connection>(
+      dial_(), options_, prompt_cache_ ? prompt_cache_->key() : Prg::from_system(), stop);
+  charged_ = connection->link.traffic();
+  greetings_ = {.seconds = std::chrono::duration<double>(Clock::now() - start).count(),
+                .bytes = charged_.bytes(),
+                .rounds = charged_.rounds};
+  return connection;
+}
+
+void Session::reconnect(const std::stop_token& stop) {
+  // The old connection may still hold the very place that the new one would wait for.
+  connection_->link.aborter()();
+  std::unique_ptr<Connection> fresh = connect(stop);
+  if (fresh->client.config() != facts().config ||
+      fresh->client.tokenizer().serialize() != facts().tokenizer.serialize()) {
+    throw ProtocolError("the server came back with another model");
+  }
+  connection_ = std::move(fresh);
+  text_.reset();
+  closed_ = false;
 }
 
 void Session::charge(Cost& cost, Clock::time_point start) {
   cost.seconds += std::chrono::duration<double>(Clock::now() - start).count();
-  if (!link_) return;
-  const net::Traffic before = std::exchange(charged_, link_->traffic());
+  if (!connection_) return;
+  const net::Traffic before = std::exchange(charged_, connection_->link.traffic());
   cost.bytes += charged_.bytes() - before.bytes();
   cost.rounds += charged_.rounds - before.rounds;
+}
+
+void Session::notify(std::string_view line) const {
+  if (options_.on_notice) options_.on_notice(line);
 }
 
 }  // namespace cryptogen::api

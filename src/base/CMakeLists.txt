@@ -1,5 +1,5 @@
 cryptogen_layer(base
-  SOURCES bytes.cpp cpu.cpp floats.cpp memory.cpp meter.cpp parallel.cpp prg.cpp
+  SOURCES bytes.cpp cpu.cpp floats.cpp hash.cpp memory.cpp meter.cpp parallel.cpp prg.cpp
   PUBLIC fmt::fmt Threads::Threads
   PRIVATE OpenSSL::Crypto PkgConfig::Highway PkgConfig::Sodium TBB::tbb)
 

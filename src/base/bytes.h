@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstring>
 #include <span>
 #include <string>
@@ -59,6 +60,12 @@ class Reader {
   u32 get_u32();
   std::span<const u8> get(size_t size);
   std::string get_string();
+
+  template <size_t kSize>
+  void get(std::array<u8, kSize>& out) {
+    std::memcpy(out.data(), get(kSize).data(), kSize);
+  }
+
   void get_packed(std::span<u64> values, int bits);
   void get_packed(std::span<u8> values, int bits);
 

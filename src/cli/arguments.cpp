@@ -5,6 +5,7 @@
 #include <CLI/CLI.hpp>
 #include <charconv>
 #include <limits>
+#include <span>
 
 namespace cryptogen::cli {
 namespace {
@@ -54,13 +55,23 @@ CLI::Option* add_text(CLI::App& app, const std::string& name, std::optional<std:
       name, [&value](const std::string& text) { value = text; }, help);
 }
 
-CLI::Option* add_timeout(CLI::App& app, std::chrono::milliseconds& timeout, std::string_view peer) {
-  const auto set = [&timeout](i64 seconds) { timeout = std::chrono::seconds(seconds); };
-  const auto help = fmt::format("How long {} may stay silent; 0 is for ever", peer);
-  return app.add_option_function<i64>("--timeout", set, help)
+CLI::Option* add_seconds(CLI::App& app, const std::string& name, std::chrono::milliseconds& time,
+                         const std::string& help) {
+  const auto set = [&time](i64 seconds) { time = std::chrono::seconds(seconds); };
+  return app.add_option_function<i64>(name, set, help)
       ->transform(whole_number(0))
       ->type_name("SECONDS")
-      ->default_str(std::to_string(timeout / std::chrono::seconds(1)));
+      ->default_str(std::to_string(time / std::chrono::seconds(1)));
+}
+
+// An empty path would switch its option off, TLS among them, and a script can pass one by mistake.
+CLI::Option* add_path(CLI::App& app, const std::string& name, std::filesystem::path& value,
+                      const std::string& help) {
+  const auto set = [name, &value](const std::string& text) {
+    if (text.empty()) throw CLI::ValidationError(name, "the path is empty");
+    value = text;
+  };
+  return app.add_option_function<std::string>(name, set, help)->type_name("FILE");
 }
 
 void add_common(CLI::App& app, Common& common) {
@@ -86,7 +97,31 @@ void add_server(CLI::App& app, Placement& placement) {
       add_text(app, "--server", placement.server, "Use this server instead of starting one")
           ->type_name("HOST:PORT")
           ->excludes("--model");
-  add_timeout(app, placement.timeout, "the server")->needs(server);
+  ClientOptions& client = placement.client;
+  for (CLI::Option* option :
+       {app.add_flag("--tls", client.tls, "Use TLS, and verify the server's certificate"),
+        add_path(app, "--tls-ca", client.tls_ca, "Trust these certificates alone; implies --tls"),
+        add_text(app, "--api-key-file", placement.api_key_file, "Present this file's first key")
+            ->type_name("FILE"),
+        add_seconds(app, "--timeout", client.timeout,
+                    "How long the server may stay silent or busy; 0 is for ever")}) {
+    option->needs(server);
+  }
+}
+
+void add_recovery(CLI::App& app, Placement& placement) {
+  add_number(app, "--retries", placement.client.retries,
+             "How often in a row to connect again when the server is lost", 0)
+      ->capture_default_str()
+      ->needs("--server");
+  CLI::Option* file =
+      add_path(app, "--prompt-cache", placement.client.prompt_cache,
+               "Keep the key and tokens here, to prefill a shared prefix only once");
+  add_path(app, "--cache-dir", placement.cache_dir,
+           "Where a server of its own keeps its half; by default FILE.server")
+      ->type_name("FOLDER")
+      ->needs(file)
+      ->excludes("--server");
 }
 
 void add_engine(CLI::App& app, Placement& placement) {
@@ -123,16 +158,41 @@ void describe(CLI::App& app, Generate& command) {
   add_no_kv_cache(app, command.no_kv_cache);
   add_engine(app, command.placement);
   add_server(app, command.placement);
+  add_recovery(app, command.placement);
+  app.get_option("--no-kv-cache")->excludes("--prompt-cache");
 }
 
 void describe(CLI::App& app, Serve& command) {
-  app.add_option("--host", command.host, "A loopback address to listen on")
+  app.add_option("--host", command.host, "Beyond loopback, it needs TLS and API keys")
       ->type_name("HOST")
       ->capture_default_str();
   add_number(app, "--port", command.port, "0 picks a free one", 0, 65535)->capture_default_str();
-  app.add_flag("--reveal-logits", command.reveal_logits,
+  Access& access = command.access;
+  add_path(app, "--tls-cert", access.tls_certificate, "The certificate and its chain, in PEM");
+  add_path(app, "--tls-key", access.tls_key, "Its private key, in PEM");
+  add_text(app, "--api-key-file", command.api_key_file, "The keys that clients may use, one a line")
+      ->type_name("FILE");
+  app.add_flag("--insecure", access.insecure, "Listen beyond loopback without TLS or keys");
+
+  ServerOptions& server = command.server;
+  app.add_flag("--reveal-logits", server.reveal_logits,
                "Let clients see logits, for --logprobs and perplexity");
-  add_timeout(app, command.timeout, "a client");
+  add_number(app, "--parallel", server.max_clients, "Clients served at once; also -np", 1, 1024)
+      ->capture_default_str();
+  add_number(app, "--queue", server.max_waiting, "Clients that may wait for a place", 0, 1024)
+      ->capture_default_str();
+  add_seconds(app, "--timeout", server.timeout, "How long a client may stay silent; 0 is for ever");
+  add_seconds(app, "--grace", server.grace, "How long generations may go on after SIGTERM");
+  CLI::Option* folder =
+      add_path(app, "--cache-dir", server.cache_dir, "Keep clients' encrypted caches here")
+          ->type_name("FOLDER");
+  app.add_option("--cache-quota", server.cache_quota, "The most that they may take, such as 500MB")
+      ->transform(CLI::AsSizeValue(/*kb_is_1000=*/true).description(""))
+      ->type_name("SIZE")
+      ->default_str(fmt::format("{}GB", server.cache_quota / 1'000'000'000))
+      ->needs(folder);
+  add_number(app, "--metrics-port", command.metrics_port,
+             "Answer /health and /metrics on this port", 0, 65535);
 }
 
 void describe(CLI::App& app, Tokenize& command) { add_prompt(app, command.prompt); }
@@ -183,7 +243,7 @@ void describe(CLI::App& app, Bench& command) {
 
 void describe(CLI::App& app, ServeParent& command) {
   app.add_flag("--reveal-logits", command.reveal_logits);
-  app.add_option("sockets", command.sockets)->required();
+  add_path(app, "--cache-dir", command.cache_dir, "");
 }
 
 void describe(CLI::App& app, TimePass& command) {
@@ -220,6 +280,16 @@ void add_commands(CLI::App& app, Invocation& invocation) {
   add_command<TimePass>(app, invocation, TimePass::kName).group("");
 }
 
+// Last first, as CLI11 takes them. It has no names of two letters after one dash.
+std::vector<std::string> words_of(std::span<const char* const> arguments) {
+  std::vector<std::string> words(arguments.begin(), arguments.end());
+  if (!words.empty() && words[0] == "serve") {
+    std::ranges::replace(words, std::string("-np"), std::string("--parallel"));
+  }
+  std::ranges::reverse(words);
+  return words;
+}
+
 }  // namespace
 
 std::optional<Invocation> parse_arguments(int argc, const char* const* argv, Console& console) {
@@ -233,7 +303,7 @@ std::optional<Invocation> parse_arguments(int argc, const char* const* argv, Con
   app.footer("Example:\n  cryptogen generate -p \"The dog\"\n\nEach command has its own --help.");
 
   try {
-    app.parse(argc, argv);
+    app.parse(words_of({argv + std::min(argc, 1), argv + argc}));
     if (app.get_subcommands().empty()) throw CLI::RequiredError("A command, such as generate,");
     return invocation;
   } catch (const CLI::CallForHelp&) {

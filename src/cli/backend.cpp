@@ -4,15 +4,27 @@
 
 #include <utility>
 
+#include "cli/key_file.h"
+
 namespace cryptogen::cli {
 namespace {
 
-std::optional<Client> connect_elsewhere(const Placement& placement) {
-  if (!placement.server) return std::nullopt;
-  if (placement.clear) {
+ClientOptions options_for(const Placement& placement, Console& console) {
+  if (placement.clear && placement.server) {
     throw InputError("the fixed and float engines run on a local model; leave out --server");
   }
-  return Client::connect(*placement.server, {.timeout = placement.timeout});
+  if (placement.clear && !placement.client.prompt_cache.empty()) {
+    throw InputError("only the secure engine keeps a prompt cache; leave out --prompt-cache");
+  }
+  ClientOptions options = placement.client;
+  if (placement.api_key_file) options.api_key = read_api_keys(*placement.api_key_file).front();
+  options.on_notice = [&console](std::string_view line) { console.note(line); };
+  return options;
+}
+
+std::filesystem::path cache_dir_for(const Placement& placement) {
+  std::filesystem::path file = placement.client.prompt_cache;
+  return file.empty() || !placement.cache_dir.empty() ? placement.cache_dir : file += ".server";
 }
 
 }  // namespace
@@ -22,11 +34,17 @@ Backend::Backend(const Placement& placement, const Common& common, Needs needs, 
       common_(common),
       needs_(needs),
       console_(console),
-      greeted_(connect_elsewhere(placement)),
+      options_(options_for(placement, console)),
+      greeted_(connect_elsewhere()),
       model_(greeted_ ? greeted_->model() : ModelInfo::load(common.model, console.progress())) {}
 
+std::optional<Client> Backend::connect_elsewhere() const {
+  if (!placement_.server) return std::nullopt;
+  return Client::connect(*placement_.server, options_);
+}
+
 Client Backend::connect() {
-  auto remote = greeted_ ? std::exchange(greeted_, std::nullopt) : connect_elsewhere(placement_);
+  auto remote = greeted_ ? std::exchange(greeted_, std::nullopt) : connect_elsewhere();
   if (remote) return std::move(*remote);
 
   if (placement_.clear) {
@@ -35,8 +53,9 @@ Client Backend::connect() {
                               placement_.clear == ClearEngine::kFixed ? "fixed" : "float"));
     return client;
   }
-  if (!own_server_) own_server_.emplace(common_, needs_);
-  return own_server_->connect();
+  if (!own_server_)
+    own_server_.emplace(common_, ServeParent{needs_.logits, cache_dir_for(placement_)});
+  return own_server_->connect(options_);
 }
 
 }  // namespace cryptogen::cli

@@ -7,6 +7,11 @@
 
 namespace cryptogen::cli {
 
+/// What a command will ask of a server that it starts.
+struct Needs {
+  bool logits = false;
+};
+
 /// Whatever runs the model for a command: a server elsewhere, its own, or an engine in the clear.
 ///
 /// It comes in two steps. Making it is quick, and tells enough about the model to refuse a bad
@@ -24,10 +29,13 @@ class Backend {
   const std::optional<OwnServer>& own_server() const { return own_server_; }
 
  private:
+  std::optional<Client> connect_elsewhere() const;
+
   const Placement& placement_;
   const Common& common_;
   Needs needs_;
   Console& console_;
+  ClientOptions options_;
 
   std::optional<Client> greeted_;  // The connection that brought the model's facts, until used.
   ModelInfo model_;

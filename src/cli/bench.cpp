@@ -150,7 +150,7 @@ std::string render(const BenchReport& report, Bench::Format format) {
 }  // namespace
 
 void run(const Bench& command, const Common& common, Console& console) {
-  Backend backend(command.placement, common, {.connections = command.repetitions}, console);
+  Backend backend(command.placement, common, {}, console);
   const ModelShape shape = backend.model().shape();
   const Plan plan = make_plan(command, shape.context);
 
@@ -164,7 +164,6 @@ void run(const Bench& command, const Common& common, Console& console) {
         .run(command, plan, samples);
     samples.pass.push_back(pass_seconds(shape));
     report.server_vector_target = files::printable(client.server_target());
-    // Now, since the server exits with its last client.
     if (const auto& server = backend.own_server()) {
       report.server_peak_bytes = server->peak_memory();
       report.server_startup_seconds = server->startup_seconds();

@@ -1,6 +1,5 @@
 #include "cli/child.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/auxv.h>
 #include <sys/prctl.h>
@@ -11,6 +10,7 @@
 #include <array>
 #include <cerrno>
 #include <csignal>
+#include <cstring>
 
 #include "api/memory.h"
 #include "cli/failure.h"
@@ -21,14 +21,12 @@ namespace cryptogen::cli {
 namespace {
 
 // Runs between fork and exec. Other threads' locks may be held, so it makes only system calls.
-[[noreturn]] void become_child(pid_t parent, char* const* argv, const Socket& channel,
-                               std::span<const Socket> inherited) {
+[[noreturn]] void become_child(pid_t parent, char* const* argv, const Socket& channel) {
   // The parent may have died before the signal was asked for.
   bool ready = prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent;
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO}) {
     ready = ready && dup2(channel.get(), stream) == stream;
   }
-  for (const Socket& socket : inherited) ready = ready && fcntl(socket.get(), F_SETFD, 0) == 0;
   if (ready) {
     execv("/proc/self/exe", argv);  // This very file, even if another has taken its name.
     execv(argv[0], argv);           // A chroot may have no /proc.
@@ -36,8 +34,7 @@ namespace {
   _exit(kExitFailure);
 }
 
-pid_t start(std::vector<std::string> arguments, const Socket& channel,
-            std::span<const Socket> inherited) {
+pid_t start(std::vector<std::string> arguments, const Socket& channel) {
   // NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel hands the path over as a number.
   std::string program = reinterpret_cast<const char*>(getauxval(AT_EXECFN));
   std::vector<char*> argv{program.data()};
@@ -49,9 +46,24 @@ pid_t start(std::vector<std::string> arguments, const Socket& channel,
   const pid_t parent = getpid();
   const pid_t id = fork();
   if (id < 0) throw Error(fmt::format("cannot start a process: {}", files::last_error()));
-  if (id == 0) become_child(parent, argv.data(), channel, inherited);
+  if (id == 0) become_child(parent, argv.data(), channel);
   return id;
 }
+
+// One byte, with room for a descriptor beside it.
+struct Envelope {
+  Envelope() {
+    message.msg_iov = &data;
+    message.msg_iovlen = 1;
+    message.msg_control = control.data();
+    message.msg_controllen = control.size();
+  }
+
+  char byte = 0;
+  iovec data{.iov_base = &byte, .iov_len = 1};
+  alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(int))> control{};
+  msghdr message{};
+};
 
 }  // namespace
 
@@ -67,15 +79,14 @@ Socket::~Socket() {
   if (number_ >= 0) close(number_);
 }
 
-Child::Child(std::string name, std::vector<std::string> arguments,
-             std::span<const Socket> inherited)
-    : Child(std::move(name), std::move(arguments), inherited, Socket::pair()) {}
+Child::Child(std::string name, std::vector<std::string> arguments)
+    : Child(std::move(name), std::move(arguments), Socket::pair()) {}
 
 Child::Child(std::string name, std::vector<std::string> arguments,
-             std::span<const Socket> inherited, std::pair<Socket, Socket> channel)
+             std::pair<Socket, Socket> channel)
     : name_(std::move(name)),
       channel_(std::move(channel.first)),
-      id_(start(std::move(arguments), channel.second, inherited)) {}
+      id_(start(std::move(arguments), channel.second)) {}
 
 Child::~Child() {
   if (id_ == 0) return;
@@ -98,6 +109,31 @@ std::string Child::answer() {
   if (line.empty()) line = fmt::format("{} exited with status {}", name_, WEXITSTATUS(status));
   if (WEXITSTATUS(status) == kExitBadInput) throw InputError(line);
   throw Error(line);
+}
+
+void Child::pass(const Socket& socket) {
+  Envelope envelope;
+  cmsghdr* const header = CMSG_FIRSTHDR(&envelope.message);
+  header->cmsg_len = CMSG_LEN(sizeof(int));
+  header->cmsg_level = SOL_SOCKET;
+  header->cmsg_type = SCM_RIGHTS;
+  const int number = socket.get();
+  std::memcpy(CMSG_DATA(header), &number, sizeof number);
+  if (TEMP_FAILURE_RETRY(sendmsg(channel_.get(), &envelope.message, MSG_NOSIGNAL)) != 1) {
+    throw ConnectionError(fmt::format("{} has exited", name_));
+  }
+}
+
+std::optional<int> socket_from_parent() {
+  Envelope envelope;
+  if (TEMP_FAILURE_RETRY(recvmsg(STDIN_FILENO, &envelope.message, MSG_CMSG_CLOEXEC)) != 1) {
+    return std::nullopt;
+  }
+  const cmsghdr* const header = CMSG_FIRSTHDR(&envelope.message);
+  if (header == nullptr || header->cmsg_type != SCM_RIGHTS) return std::nullopt;
+  int number = -1;
+  std::memcpy(&number, CMSG_DATA(header), sizeof number);
+  return number;
 }
 
 std::optional<u64> Child::peak_memory() const { return api::peak_memory(std::to_string(id_)); }

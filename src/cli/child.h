@@ -3,7 +3,6 @@
 #include <sys/types.h>
 
 #include <optional>
-#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -40,8 +39,8 @@ class Socket {
 /// no line end, and exits.
 class Child {
  public:
-  /// `name` is for errors: "the server". The `inherited` sockets keep their numbers in the child.
-  Child(std::string name, std::vector<std::string> arguments, std::span<const Socket> inherited);
+  /// `name` is for errors: "the server".
+  Child(std::string name, std::vector<std::string> arguments);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child();
@@ -49,11 +48,13 @@ class Child {
   /// Waits for the answer. If the child fails, throws an error with its message and exit status.
   std::string answer();
 
+  /// Gives the child a copy of a socket, which it takes with `socket_from_parent`.
+  void pass(const Socket& socket);
+
   std::optional<u64> peak_memory() const;
 
  private:
-  Child(std::string name, std::vector<std::string> arguments, std::span<const Socket> inherited,
-        std::pair<Socket, Socket> channel);
+  Child(std::string name, std::vector<std::string> arguments, std::pair<Socket, Socket> channel);
 
   int wait();
 
@@ -61,5 +62,8 @@ class Child {
   Socket channel_;
   pid_t id_;  // Zero once it has been waited for.
 };
+
+/// In a child, waits for the next socket that is passed to it. Empty once the parent has gone.
+std::optional<int> socket_from_parent();
 
 }  // namespace cryptogen::cli

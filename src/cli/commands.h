@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <variant>
@@ -26,7 +27,9 @@ struct Common {
 struct Placement {
   std::optional<std::string> server;
   std::optional<ClearEngine> clear;
-  std::chrono::milliseconds timeout = ClientOptions().timeout;
+  ClientOptions client{.retries = 8};
+  std::optional<std::string> api_key_file;
+  std::filesystem::path cache_dir;  // For its own server. Empty is beside the prompt cache.
 };
 
 /// At most one is given. With none, the prompt is the text on standard input.
@@ -48,8 +51,10 @@ struct Generate {
 struct Serve {
   std::string host = "127.0.0.1";
   std::uint16_t port = 7878;
-  bool reveal_logits = false;
-  std::chrono::milliseconds timeout = ServerOptions().timeout;
+  std::optional<std::uint16_t> metrics_port;
+  ServerOptions server{.max_waiting = 16, .grace = std::chrono::minutes(2)};
+  Access access;
+  std::optional<std::string> api_key_file;
 };
 
 struct Tokenize {
@@ -76,12 +81,12 @@ struct Bench {
   Format format = Format::kMarkdown;
 };
 
-/// What a Child is started with to serve its parent, on each inherited socket in turn.
+/// What a Child is started with to serve its parent, on each socket that is passed to it in turn.
 struct ServeParent {
   static constexpr const char* kName = "internal-serve";
 
   bool reveal_logits = false;
-  std::vector<int> sockets;
+  std::filesystem::path cache_dir;
 };
 
 /// What a Child is started with to time a pass.

@@ -71,6 +71,10 @@ void run(const Generate& command, const Common& common, Console& console) {
   const Generation generation = backend.connect().generate(prompt, options, stream);
 
   if (json) console.print(to_json(generation));
+  if (generation.cached_tokens > 0) {
+    console.note(fmt::format("{} of the prompt's {} tokens were cached", generation.cached_tokens,
+                             generation.prompt.size()));
+  }
   console.detail("set-up: " + describe(generation.timings.setup));
   console.detail("prefill: " + describe(generation.timings.prefill));
   console.detail("decode: " + describe(generation.timings.decode));

@@ -71,14 +71,15 @@ std::string to_json(const Generation& generation) {
       {"tokens", generation.tokens},
       {"text", generation.text},
       {"finish_reason", generation.finish_reason == FinishReason::kStop ? "stop" : "length"},
-      {"cached_tokens", 0}};
+      {"cached_tokens", generation.cached_tokens}};
   for (const auto& likeliest : generation.logprobs) object["logprobs"] += json_of(likeliest);
 
   const auto& [setup, prefill, decode] = generation.timings;
   const bool ran = !generation.tokens.empty();
-  object["timings"] = {{"setup", json_of(setup)},
-                       {"prefill", json_of(prefill, ran ? generation.prompt.size() : 0)},
-                       {"decode", json_of(decode, ran ? generation.tokens.size() - 1 : 0)}};
+  object["timings"] = {
+      {"setup", json_of(setup)},
+      {"prefill", json_of(prefill, ran ? generation.prompt.size() - generation.cached_tokens : 0)},
+      {"decode", json_of(decode, ran ? generation.tokens.size() - 1 : 0)}};
   return line_of(object);
 }
 

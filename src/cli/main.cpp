@@ -41,7 +41,8 @@ void execute(const Invocation& invocation, Console& console) {
 }
 
 int run_program(int argc, const char* const* argv) {
-  std::signal(SIGPIPE, SIG_IGN);
+  // With these ignored, a closed pipe or a limit on files' size is an error that can be handled.
+  for (const int signal : {SIGPIPE, SIGXFSZ}) std::signal(signal, SIG_IGN);
   Console console;
   bool child = false;
   try {

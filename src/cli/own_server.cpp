@@ -1,6 +1,5 @@
 #include "cli/own_server.h"
 
-#include <chrono>
 #include <utility>
 
 namespace cryptogen::cli {
@@ -9,45 +8,52 @@ namespace {
 // Each party learns at once if the other dies, and a job that was suspended must be able to go on.
 constexpr std::chrono::milliseconds kNoTimeout{0};
 
-std::vector<std::string> arguments_for(const Common& common, Needs needs,
-                                       std::span<const Socket> sockets) {
+std::vector<std::string> arguments_for(const Common& common, const ServeParent& settings) {
   std::vector<std::string> arguments{ServeParent::kName, "--model", common.model.name, "--threads",
                                      std::to_string(common.threads)};
   if (common.model.offline) arguments.emplace_back("--offline");
   if (common.verbosity == Verbosity::kQuiet) arguments.emplace_back("--quiet");
-  if (needs.logits) arguments.emplace_back("--reveal-logits");
-  for (const Socket& socket : sockets) arguments.push_back(std::to_string(socket.get()));
+  if (settings.reveal_logits) arguments.emplace_back("--reveal-logits");
+  if (!settings.cache_dir.empty()) {
+    arguments.insert(arguments.end(), {"--cache-dir", settings.cache_dir});
+  }
   return arguments;
 }
 
 }  // namespace
 
-OwnServer::OwnServer(const Common& common, Needs needs) {
-  const auto start = std::chrono::steady_clock::now();
-  std::vector<Socket> theirs;
-  for (size_t i = 0; i < needs.connections; ++i) {
-    auto [near, far] = Socket::pair();
-    sockets_.push_back(std::move(near));
-    theirs.push_back(std::move(far));
-  }
-  child_ = std::make_unique<Child>("the server", arguments_for(common, needs, theirs), theirs);
-  child_->answer();
+OwnServer::OwnServer(const Common& common, const ServeParent& settings)
+    : child_("the server", arguments_for(common, settings)) {
+  child_.answer();
   startup_seconds_ =
-      std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+      std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
 }
 
-Client OwnServer::connect() {
-  return Client::adopt(sockets_.at(used_++).release(), {.timeout = kNoTimeout});
+Client OwnServer::connect(ClientOptions options) {
+  // The far end must be closed here before the greeting, or the server's death would go unseen.
+  const auto pass_far_end = [this] {
+    auto [near, far] = Socket::pair();
+    child_.pass(far);
+    return near.release();
+  };
+  options.timeout = kNoTimeout;
+  return Client::adopt(pass_far_end(), options);
 }
 
 void run(const ServeParent& command, const Common& common, Console& console) {
   const Server server({.model = common.model,
                        .reveal_logits = command.reveal_logits,
                        .timeout = kNoTimeout,
-                       .reveal_timings = true},
+                       .reveal_timings = true,
+                       .cache_dir = command.cache_dir},
                       console.progress());
   console.print("ready\n");
-  for (const int socket : command.sockets) server.serve(socket);
+  while (const auto socket = socket_from_parent()) {
+    try {
+      server.serve(*socket);
+    } catch (const ConnectionError&) {  // NOLINT(bugprone-empty-catch): the parent has cancelled
+    }
+  }
 }
 
 }  // namespace cryptogen::cli

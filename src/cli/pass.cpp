@@ -60,7 +60,7 @@ double pass_seconds(const ModelShape& shape) {
   for (const size_t size : {shape.vocabulary, shape.width, shape.blocks, shape.inner}) {
     arguments.push_back(std::to_string(size));
   }
-  return std::stod(Child("the timing of a pass", arguments, {}).answer());
+  return std::stod(Child("the timing of a pass", arguments).answer());
 }
 
 void run(const TimePass& command, const Common& /*common*/, Console& console) {

@@ -25,8 +25,8 @@ bool is_web_page(std::string_view start) {
 
 }  // namespace
 
-Descriptor::Descriptor(const std::filesystem::path& path, int flags)
-    : number_(::open(path.c_str(), flags | O_CLOEXEC, 0666)) {}
+Descriptor::Descriptor(const std::filesystem::path& path, int flags, unsigned mode)
+    : number_(::open(path.c_str(), flags | O_CLOEXEC, mode)) {}
 
 Descriptor::~Descriptor() {
   if (number_ >= 0) ::close(number_);

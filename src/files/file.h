@@ -14,7 +14,7 @@ namespace cryptogen::files {
 class Descriptor {
  public:
   /// As open(2). On failure the result is false and `errno` says why.
-  Descriptor(const std::filesystem::path& path, int flags);
+  Descriptor(const std::filesystem::path& path, int flags, unsigned mode = 0666);
   Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
   Descriptor& operator=(Descriptor&&) = delete;
   ~Descriptor();

@@ -1,7 +1,5 @@
 #include "he/keys.h"
 
-#include <algorithm>
-
 #include "he/sampling.h"
 
 namespace cryptogen::he {
@@ -21,7 +19,7 @@ size_t sample_size(const Context& context, size_t limbs) {
 
 Ciphertext read_sample(const Context& context, Reader& reader, size_t limbs) {
   Seed seed;
-  std::ranges::copy(reader.get(seed.size()), seed.begin());
+  reader.get(seed);
   Prg prg(seed);
   return {context.read(reader, limbs), sample_uniform(context, limbs, prg),
           context.noise().fresh()};

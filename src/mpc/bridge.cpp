@@ -36,8 +36,8 @@ he::EvaluationKeys receive_keys(net::Link& link, const he::Context& context,
 }  // namespace
 
 ClientBridge::ClientBridge(net::Link& link, const he::Context& context,
-                           std::span<const size_t> steps, Prg prg)
-    : Bridge(link, context), prg_(std::move(prg)), key_(context, prg_) {
+                           std::span<const size_t> steps, Prg key, Prg prg)
+    : Bridge(link, context), prg_(std::move(prg)), key_(context, key) {
   link.send(key_.evaluation_keys(steps, prg_));
   link.flush();
 }

@@ -54,8 +54,10 @@ class Bridge {
 
 class ClientBridge final : public Bridge {
  public:
-  /// Makes the secret key, and sends the evaluation keys with a rotation key for each step.
-  ClientBridge(net::Link& link, const he::Context& context, std::span<const size_t> steps, Prg prg);
+  /// Draws the secret key from `key`, which may have served before, and all else from `prg`, which
+  /// must not. Sends the evaluation keys, with a rotation key for each step.
+  ClientBridge(net::Link& link, const he::Context& context, std::span<const size_t> steps, Prg key,
+               Prg prg);
 
   const he::SecretKey& key() const { return key_; }
 

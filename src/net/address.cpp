@@ -1,6 +1,8 @@
 #include "net/address.h"
 
+#include <arpa/inet.h>
 #include <fmt/core.h>
+#include <netinet/in.h>
 
 #include <charconv>
 
@@ -29,6 +31,16 @@ Address parse_address(std::string_view text) {
   const auto [end, error] = std::from_chars(text.data() + colon + 1, last, address.port);
   if (error != std::errc{} || end != last) throw invalid("a port is a number from 0 to 65535");
   return address;
+}
+
+bool names_loopback(const std::string& host) {
+  if (in_addr v4{}; inet_pton(AF_INET, host.c_str(), &v4) == 1) {
+    return ntohl(v4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+  }
+  if (in6_addr v6{}; inet_pton(AF_INET6, host.c_str(), &v6) == 1) {
+    return IN6_IS_ADDR_LOOPBACK(&v6);
+  }
+  return host == "localhost";
 }
 
 std::string to_string(const Address& address) {

@@ -17,6 +17,9 @@ using Clock = Stream::Clock;
 // One read fetches a header with its small payload. Larger payloads bypass the buffer.
 constexpr size_t kBufferSize = size_t{16} << 10;
 
+// Enough to make system calls rare, and little enough to stay in cache.
+constexpr size_t kSealedAtOnce = 8 * Tls::kRecordSize;
+
 // Nearly every reply of a peer on this machine comes within this, and a virtual core that has gone
 // to sleep takes a good part of it to wake.
 constexpr std::chrono::microseconds kSpin{1000};
@@ -26,8 +29,47 @@ constexpr std::chrono::microseconds kSpin{1000};
 Channel::Channel(std::shared_ptr<Stream> stream, std::string peer)
     : stream_(std::move(stream)), peer_(std::move(peer)), buffer_(kBufferSize) {}
 
+void Channel::start_tls(Tls tls) {
+  tls_ = std::move(tls);
+  expect();
+  try {
+    while (!tls_->handshake()) {
+      write_wire(tls_->take_output());
+      feed_tls();
+    }
+  } catch (const ProtocolError&) {
+    write_wire(tls_->take_output());
+    throw;
+  }
+  write_wire(tls_->take_output());
+}
+
+u8 Channel::peek() {
+  expect();
+  if (unread_.empty()) unread_ = std::span(buffer_).first(read_wire(buffer_));
+  return unread_.front();
+}
+
 void Channel::write(std::span<const u8> head, std::span<const u8> body) {
+  if (!tls_) return write_wire(head, body);
+
+  // A record of its own would treble the header.
+  const auto start = body.first(std::min(body.size(), Tls::kRecordSize - head.size()));
+  Bytes record(head.begin(), head.end());
+  record.insert(record.end(), start.begin(), start.end());
+  tls_->write(record);
+  for (body = body.subspan(start.size()); !body.empty();) {
+    const auto piece = body.first(std::min(body.size(), kSealedAtOnce));
+    tls_->write(piece);
+    body = body.subspan(piece.size());
+    if (!body.empty()) write_wire(tls_->take_output());
+  }
+  write_wire(tls_->take_output());
+}
+
+void Channel::write_wire(std::span<const u8> head, std::span<const u8> body) {
   throw_if_shut_down();
+  sent_ += head.size() + body.size();
   write_queued();
   const auto taken = queue_.empty() ? stream_->write_some(head, body) : 0;
   if (!taken) write_failed_ = true;
@@ -52,6 +94,7 @@ void Channel::write_queued() {
       queued_ = front_written_ = 0;
       return;
     }
+    if (*written > 0) patience_.credit(*written);
     queued_ -= *written;
     front_written_ += *written;
     if (front_written_ < queue_.front().size()) return;
@@ -62,6 +105,7 @@ void Channel::write_queued() {
 
 bool Channel::drain(size_t limit) {
   throw_if_shut_down();
+  patience_.start();
   while (queued_ > limit) {
     wait(Stream::Until::kWritable);
     write_queued();
@@ -81,14 +125,8 @@ void Channel::drain_and_discard(std::chrono::milliseconds patience) {
 void Channel::read(std::span<u8> out) {
   throw_if_shut_down();
   while (!out.empty()) {
-    if (unread_.empty() && out.size() >= buffer_.size()) {
-      out = out.subspan(read_some(out));
-      continue;
-    }
-    if (unread_.empty()) unread_ = std::span(buffer_).first(read_some(buffer_));
-    const size_t size = std::min(out.size(), unread_.size());
-    std::copy_n(unread_.begin(), size, out.begin());
-    unread_ = unread_.subspan(size);
+    const size_t size = read_some(out);
+    patience_.credit(size);
     out = out.subspan(size);
   }
 }
@@ -99,16 +137,29 @@ void Channel::skip(size_t size) {
   read(std::span(sink).first(size));
 }
 
-// Returns at least one byte.
+// This and the next return at least one byte.
 size_t Channel::read_some(std::span<u8> out) {
+  while (tls_) {
+    const auto size = tls_->read(out);
+    if (!size) throw_closed();
+    if (*size > 0) return *size;
+    feed_tls();
+  }
+  if (unread_.empty() && out.size() >= buffer_.size()) return read_wire(out);
+  if (unread_.empty()) unread_ = std::span(buffer_).first(read_wire(buffer_));
+  const size_t size = std::min(out.size(), unread_.size());
+  std::copy_n(unread_.begin(), size, out.begin());
+  unread_ = unread_.subspan(size);
+  return size;
+}
+
+size_t Channel::read_wire(std::span<u8> out) {
   const auto spin_end = Clock::now() + kSpin;
   while (true) {
     write_queued();
     const auto size = stream_->read_some(out);
-    if (!size) {
-      throw_if_shut_down();
-      throw ConnectionError(fmt::format("{} closed the connection", peer_));
-    }
+    if (!size) throw_closed();
+    received_ += *size;
     if (*size > 0) return *size;
     if (Clock::now() < spin_end) {
       std::this_thread::yield();  // The peer may be waiting for this very core.
@@ -118,13 +169,25 @@ size_t Channel::read_some(std::span<u8> out) {
   }
 }
 
+// Only what TLS yields earns patience, so that its own messages cannot hold a connection.
+void Channel::feed_tls() {
+  if (unread_.empty()) unread_ = std::span(buffer_).first(read_wire(buffer_));
+  tls_->feed(std::exchange(unread_, {}));
+  patience_.credit(0);
+}
+
 void Channel::wait(Stream::Until until) {
-  const auto deadline = timeout_.count() == 0 ? Clock::time_point::max() : Clock::now() + timeout_;
-  if (!stream_->wait(until, deadline)) {
-    const double seconds = std::chrono::duration<double>(timeout_).count();
-    throw ConnectionError(fmt::format("{} did not respond for {:g} s", peer_, seconds));
+  if (!stream_->wait(until, patience_.deadline())) {
+    const double seconds = std::chrono::duration<double>(patience_.timeout()).count();
+    const auto* fault = patience_.moved() ? "stalled or dripped" : "did not respond";
+    throw ConnectionError(fmt::format("{} {} for {:g} s", peer_, fault, seconds));
   }
   throw_if_shut_down();
+}
+
+void Channel::throw_closed() const {
+  throw_if_shut_down();
+  throw ConnectionError(fmt::format("{} closed the connection", peer_));
 }
 
 void Channel::throw_if_shut_down() const {

@@ -7,17 +7,26 @@
 #include <string>
 
 #include "base/bytes.h"
+#include "net/patience.h"
 #include "net/stream.h"
+#include "net/tls.h"
 
 namespace cryptogen::net {
 
-/// A Stream with a queue for what it will not take yet and a buffer for what came early.
+/// A Stream with a queue for what it will not take yet, a buffer for what came early, and perhaps
+/// TLS.
 ///
 /// Every wait also writes from the queue, so two parties that both write and then both read cannot
-/// block each other. A wait throws ConnectionError when the peer stays silent past the timeout.
+/// block each other. A wait throws ConnectionError when its Patience runs out.
 class Channel {
  public:
   Channel(std::shared_ptr<Stream> stream, std::string peer);
+
+  /// Shakes hands, and from then on encrypts. Throws ProtocolError if the handshake fails.
+  void start_tls(Tls tls);
+
+  /// The first byte that the peer sends, left unread.
+  u8 peek();
 
   /// Writes `head` and `body`, or queues them. Never waits.
   void write(std::span<const u8> head, std::span<const u8> body);
@@ -28,24 +37,38 @@ class Channel {
   /// Writes what it can of the queue within `patience`, and drops whatever arrives meanwhile.
   void drain_and_discard(std::chrono::milliseconds patience);
 
+  /// Starts the peer's time for the next message.
+  void expect() { patience_.start(); }
+
   /// Fills `out`. Throws ConnectionError if the stream ends first.
   void read(std::span<u8> out);
   void skip(size_t size);
 
-  void set_timeout(std::chrono::milliseconds timeout) { timeout_ = timeout; }
+  void set_timeout(std::chrono::milliseconds timeout) { patience_.set_timeout(timeout); }
+
+  /// What has been written or queued, and what has been read, as it is on the wire.
+  u64 bytes_sent() const { return sent_; }
+  u64 bytes_received() const { return received_ - unread_.size(); }
 
   const std::string& peer() const { return peer_; }
   std::weak_ptr<Stream> stream() const { return stream_; }
 
  private:
+  void write_wire(std::span<const u8> head, std::span<const u8> body = {});
   void write_queued();
   size_t read_some(std::span<u8> out);
+  size_t read_wire(std::span<u8> out);
+  void feed_tls();
+  [[noreturn]] void throw_closed() const;
   void wait(Stream::Until until);
   void throw_if_shut_down() const;
 
   std::shared_ptr<Stream> stream_;
   std::string peer_;
-  std::chrono::milliseconds timeout_{0};
+  Patience patience_;
+  std::optional<Tls> tls_;
+  u64 sent_ = 0;
+  u64 received_ = 0;
 
   std::deque<Bytes> queue_;
   size_t front_written_ = 0;
@@ -53,7 +76,7 @@ class Channel {
   bool write_failed_ = false;
 
   Bytes buffer_;
-  std::span<const u8> unread_;  // within buffer_
+  std::span<const u8> unread_;  // within buffer_, and as it was on the wire
 };
 
 }  // namespace cryptogen::net

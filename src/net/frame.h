@@ -11,11 +11,12 @@
 namespace cryptogen::net {
 
 /// What precedes each payload on the wire: two little-endian 32-bit words. The first is the
-/// payload's size, with the top bit set for a refusal. The second is the depth modulo 2^32.
+/// payload's size, with the top bit set for a refusal and the next for one that may not last. The
+/// second is the depth modulo 2^32.
 struct FrameHeader {
   using Encoded = std::array<u8, 8>;
 
-  static constexpr size_t kMaxSize = low_mask(31);
+  static constexpr size_t kMaxSize = low_mask(30);
   static constexpr size_t kMaxRefusalSize = 1024;
 
   size_t size = 0;
@@ -23,6 +24,8 @@ struct FrameHeader {
   u64 depth = 0;
   /// Whether the payload is the reason why the sender gives up.
   bool refusal = false;
+  /// Whether a new connection might fare better.
+  bool temporary = false;
 
   Encoded encode() const;
 

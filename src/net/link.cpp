@@ -30,14 +30,15 @@ class Link::Socket {
       : channel(std::move(stream), std::move(peer)) {}
 
   void write_message(std::span<const u8> message) {
-    if (message.size() > FrameHeader::kMaxSize) throw std::length_error("a message exceeds 2 GiB");
+    if (message.size() > FrameHeader::kMaxSize) throw std::length_error("a message exceeds 1 GiB");
     write_frame({.size = message.size()}, message);
     if (observer) observer(Direction::kSent, message);
   }
 
-  void write_refusal(std::string_view reason) {
+  void write_refusal(std::string_view reason, Refusal kind) {
     reason = reason.substr(0, FrameHeader::kMaxRefusalSize);
-    write_frame({.size = reason.size(), .refusal = true}, bytes_of(std::span(reason)));
+    write_frame({.size = reason.size(), .refusal = true, .temporary = kind == Refusal::kTemporary},
+                bytes_of(std::span(reason)));
     channel.drain_and_discard(kRefusalPatience);
   }
 
@@ -60,7 +61,7 @@ class Link::Socket {
     while (true) channel.skip(read_header());
   }
 
-  Traffic traffic;
+  u64 rounds = 0;
   Meter meter;
   Channel channel;
   std::function<void(Direction, std::span<const u8>)> observer;
@@ -70,12 +71,13 @@ class Link::Socket {
     header.depth = sent_depth_ = received_depth_ + 1;
     const auto encoded = header.encode();
     channel.write(encoded, payload);
-    count(traffic.sent, encoded.size() + payload.size(), header.depth);
+    count(encoded.size() + payload.size(), header.depth);
   }
 
   // Returns the size of the message that follows.
   size_t read_header() {
     FrameHeader::Encoded encoded;
+    channel.expect();
     channel.read(encoded);
     // The peer's depth never falls, and it has received nothing deeper than this side has sent.
     const auto header =
@@ -86,21 +88,21 @@ class Link::Socket {
                       looks_like_http(encoded) ? "speaks HTTP, not" : "does not speak"));
     }
     received_depth_ = header->depth;
-    count(traffic.received, encoded.size() + header->size, header->depth);
+    count(encoded.size() + header->size, header->depth);
     if (header->refusal) {
       Bytes reason(header->size);
       channel.read(reason);
-      throw ProtocolError(fmt::format("{} refused: {}", channel.peer(), printable(reason)));
+      const std::string message = fmt::format("{} refused: {}", channel.peer(), printable(reason));
+      if (header->temporary) throw Unavailable(message);
+      throw ProtocolError(message);
     }
     return header->size;
   }
 
-  void count(u64& direction, size_t bytes, u64 depth) {
-    const u64 rounds = std::max(depth, traffic.rounds) - traffic.rounds;
-    direction += bytes;
-    traffic.rounds += rounds;
+  void count(size_t bytes, u64 depth) {
     meter.add(Tally::kBytes, bytes);
-    meter.add(Tally::kRounds, rounds);
+    meter.add(Tally::kRounds, std::max(depth, rounds) - rounds);
+    rounds = std::max(depth, rounds);
   }
 
   u64 sent_depth_ = 0;
@@ -130,6 +132,19 @@ Link::Link(Link&& other) noexcept = default;
 Link& Link::operator=(Link&& other) noexcept = default;
 Link::~Link() = default;
 
+void Link::connect_tls(const TlsContext& context, const std::string& host) {
+  socket_->channel.start_tls(Tls(context, host));
+}
+
+void Link::accept_tls(const TlsContext& context) {
+  if (socket_->channel.peek() == Tls::kHandshakeRecord) {
+    return socket_->channel.start_tls(Tls(context));
+  }
+  // Reading on names what the peer speaks instead, and lets one of ours hear the refusal.
+  receive_up_to(FrameHeader::kMaxRefusalSize);
+  throw ProtocolError("it takes only TLS connections; add --tls");
+}
+
 void Link::send(std::span<const u8> message) {
   socket_->write_message(message);
   socket_->drain(kQueueLimit);
@@ -148,9 +163,9 @@ Bytes Link::exchange(std::span<const u8> message, size_t size) {
 
 void Link::flush() { socket_->drain(0); }
 
-void Link::refuse(std::string_view reason) noexcept {
+void Link::refuse(std::string_view reason, Refusal kind) noexcept {
   try {
-    socket_->write_refusal(reason);
+    socket_->write_refusal(reason, kind);
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
     // Nobody is left to tell, and the caller already has the error that matters.
   }
@@ -168,7 +183,11 @@ void Link::observe(std::function<void(Direction, std::span<const u8>)> observer)
   socket_->observer = std::move(observer);
 }
 
-Traffic Link::traffic() const { return socket_->traffic; }
+Traffic Link::traffic() const {
+  return {socket_->channel.bytes_sent(), socket_->channel.bytes_received(), socket_->rounds};
+}
+
+std::string Link::peer_address() const { return socket_->channel.stream().lock()->peer_address(); }
 
 Meter& Link::meter() { return socket_->meter; }
 

@@ -10,10 +10,12 @@
 
 #include "base/bytes.h"
 #include "base/meter.h"
+#include "cryptogen/error.h"
+#include "net/tls.h"
 
 namespace cryptogen::net {
 
-/// What has crossed a link, frame headers included.
+/// What has crossed a link, frame headers and TLS included.
 struct Traffic {
   u64 sent = 0;
   u64 received = 0;
@@ -25,6 +27,15 @@ struct Traffic {
 };
 
 enum class Direction { kSent, kReceived };
+
+/// Whether a new connection might fare better.
+enum class Refusal { kFinal, kTemporary };
+
+/// The peer's refusal was a temporary one.
+class Unavailable : public ProtocolError {
+ public:
+  using ProtocolError::ProtocolError;
+};
 
 /// An ordered stream of messages between the two parties. One thread at a time.
 ///
@@ -50,6 +61,11 @@ class Link {
   /// Closes the socket at once. What was not flushed is lost.
   ~Link();
 
+  /// Each starts TLS, before any message. They throw ProtocolError if the peer does not speak it,
+  /// or if the server's certificate is not to be trusted for `host`.
+  void connect_tls(const TlsContext& context, const std::string& host);
+  void accept_tls(const TlsContext& context);
+
   /// Writes what the socket will take and queues the rest, which every later call keeps writing.
   /// Two messages that may be larger than `kQueueLimit` must cross by `exchange`.
   void send(std::span<const u8> message);
@@ -67,10 +83,10 @@ class Link {
   void flush();
 
   /// Tells the peer why this side gives up; its next receive throws with `reason`. Never throws.
-  void refuse(std::string_view reason) noexcept;
+  void refuse(std::string_view reason, Refusal kind = Refusal::kFinal) noexcept;
 
-  /// How long the peer may stay silent while this side waits for it. Zero, the default, is for
-  /// ever.
+  /// How long the peer may stay silent, or drip, while this side waits for a message. Zero, the
+  /// default, is for ever.
   void set_timeout(std::chrono::milliseconds timeout);
 
   /// A function that makes the link's current and later calls throw ConnectionError. Any thread may
@@ -81,6 +97,9 @@ class Link {
   void observe(std::function<void(Direction, std::span<const u8>)> observer);
 
   Traffic traffic() const;
+
+  /// The peer's "HOST:PORT", or nothing if the socket is a local one or has ended.
+  std::string peer_address() const;
 
   /// The link charges its traffic to this, and the layers above their own work.
   Meter& meter();

@@ -72,15 +72,21 @@ std::uint16_t Listener::port() const { return state_->endpoint.port(); }
 bool Listener::is_loopback() const { return state_->endpoint.address().is_loopback(); }
 
 std::optional<Link> Listener::accept() {
+  const std::optional<int> socket = accept_socket();
+  if (!socket) return std::nullopt;
+  return Link::adopt(*socket, "the client");
+}
+
+std::optional<int> Listener::accept_socket() {
   if (state_->context.stopped()) return std::nullopt;
-  std::optional<Link> link;
-  // A stopped context is never run again, so the handler cannot outlive `link` and still be called.
+  std::optional<int> accepted;
+  // A stopped context is never run again, so the handler cannot be called once `accepted` is gone.
   state_->acceptor.async_accept([&](const asio::error_code& error, tcp::socket socket) {
     if (error) throw ConnectionError(fmt::format("cannot accept a client: {}", error.message()));
-    link = Link::adopt(socket.release(), "the client");
+    accepted = socket.release();
   });
-  while (!link && !state_->context.stopped()) state_->context.run_one();
-  return link;
+  while (!accepted && !state_->context.stopped()) state_->context.run_one();
+  return accepted;
 }
 
 void Listener::stop() { state_->context.stop(); }

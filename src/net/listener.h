@@ -29,6 +29,9 @@ class Listener {
   /// Waits for the next client. Empty once `stop` was called. One thread at a time.
   std::optional<Link> accept();
 
+  /// The same, for another protocol. The caller owns the socket.
+  std::optional<int> accept_socket();
+
   /// Ends the current and every later `accept`. Any thread may call it, but no signal handler.
   void stop();
 

@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <poll.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -90,6 +91,16 @@ std::optional<size_t> transferred(size_t size, const asio::error_code& error) {
 }  // namespace
 
 struct Stream::State {
+  // Asio needs descriptors of its own, so this fails just when a leak would hurt most.
+  static std::unique_ptr<State> owning(int socket) try {
+    auto state = std::make_unique<State>();
+    state->socket.assign(Protocol(AF_UNSPEC, 0), socket);
+    return state;
+  } catch (...) {
+    ::close(socket);
+    throw;
+  }
+
   asio::io_context context;
   Protocol::socket socket{context};
   std::atomic<bool> shut_down = false;
@@ -98,8 +109,7 @@ struct Stream::State {
 Stream::Stream(const Address& address, std::chrono::milliseconds timeout)
     : Stream(connect_to(address, timeout)) {}
 
-Stream::Stream(int socket) try : state_(std::make_unique<State>()) {
-  state_->socket.assign(Protocol(AF_UNSPEC, 0), socket);
+Stream::Stream(int socket) try : state_(State::owning(socket)) {
   state_->socket.non_blocking(true);
   close_on_exec(socket);
   tune(socket, state_->socket.local_endpoint().protocol().family());
@@ -126,8 +136,9 @@ std::optional<size_t> Stream::write_some(std::span<const u8> head, std::span<con
 // Asio's blocking wait takes neither a deadline nor two directions, hence poll.
 bool Stream::wait(Until until, Clock::time_point deadline) {
   pollfd request{.fd = state_->socket.native_handle(), .events = 0, .revents = 0};
-  if (until != Until::kWritable) request.events |= POLLIN;
-  if (until != Until::kReadable) request.events |= POLLOUT;
+  if (until == Until::kReadable || until == Until::kEither) request.events |= POLLIN;
+  if (until == Until::kWritable || until == Until::kEither) request.events |= POLLOUT;
+  if (until == Until::kHangUp) request.events |= POLLRDHUP;
   for (auto now = Clock::now(); now < deadline; now = Clock::now()) {
     const i64 left = std::chrono::ceil<std::chrono::milliseconds>(deadline - now).count();
     const int ready = poll(&request, 1, static_cast<int>(std::min<i64>(left, INT_MAX)));
@@ -146,6 +157,16 @@ void Stream::shut_down() noexcept {
 }
 
 bool Stream::is_shut_down() const { return state_->shut_down; }
+
+std::string Stream::peer_address() const {
+  tcp::endpoint peer;
+  auto size = static_cast<socklen_t>(peer.capacity());
+  if (getpeername(state_->socket.native_handle(), peer.data(), &size) != 0 ||
+      peer.data()->sa_family == AF_UNIX) {
+    return {};
+  }
+  return to_string({peer.address().to_string(), peer.port()});
+}
 
 void close_on_exec(int descriptor) { fcntl(descriptor, F_SETFD, FD_CLOEXEC); }
 

@@ -11,12 +11,12 @@
 namespace cryptogen::net {
 
 /// The bytes under a Link: a connected socket that knows nothing of messages. Only `wait` blocks,
-/// and only `shut_down` may be called from a second thread.
+/// and only it and `shut_down` may be called from a second thread.
 class Stream {
  public:
   using Clock = std::chrono::steady_clock;
 
-  enum class Until { kReadable, kWritable, kEither };
+  enum class Until { kReadable, kWritable, kEither, kHangUp };
 
   /// Throws ConnectionError if nothing at `address` accepts within `timeout`.
   Stream(const Address& address, std::chrono::milliseconds timeout);
@@ -40,6 +40,9 @@ class Stream {
   /// Ends both directions, and wakes a thread that is in `wait`.
   void shut_down() noexcept;
   bool is_shut_down() const;
+
+  /// "HOST:PORT", or nothing if the socket is a local one or has ended.
+  std::string peer_address() const;
 
  private:
   struct State;

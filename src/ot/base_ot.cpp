@@ -15,7 +15,7 @@ using Scalar = std::array<u8, crypto_core_ristretto255_SCALARBYTES>;
 static_assert(kPointSize == crypto_core_ristretto255_BYTES);
 
 // libsodium fails on an encoding that is no point, and on a product that is the identity.
-void check(int status) {
+void require_point(int status) {
   if (status != 0) throw ProtocolError("the peer sent an invalid point for oblivious transfer");
 }
 
@@ -53,7 +53,7 @@ struct Transcript {
 
   Seed key(const Scalar& scalar, const Point& point) const {
     Secret<Point> shared;
-    check(crypto_scalarmult_ristretto255(shared.value.data(), scalar.data(), point.data()));
+    require_point(crypto_scalarmult_ristretto255(shared.value.data(), scalar.data(), point.data()));
     return derive(domain, "base OT", {bytes_of(std::span(&index, 1)), offer, reply, shared.value});
   }
 };
@@ -69,7 +69,7 @@ SecretBuffer<KeyPair> BaseSender::keys(const Seed& domain, std::span<const u8> r
     Point point;
     std::ranges::copy(reader.get(kPointSize), point.begin());
     Point shifted;
-    check(crypto_core_ristretto255_sub(shifted.data(), point.data(), offer_.data()));
+    require_point(crypto_core_ristretto255_sub(shifted.data(), point.data(), offer_.data()));
     const Transcript transcript{domain, keys.size(), offer_, point};
     keys.push_back({transcript.key(scalar_.value, point), transcript.key(scalar_.value, shifted)});
   }
@@ -84,7 +84,7 @@ BaseChoice choose_base_keys(const Seed& domain, const Point& offer, std::span<co
     const Secret<Scalar> scalar = random_scalar(prg);
     const Secret<Point> zero = times_generator(scalar.value);
     Secret<Point> one;
-    check(crypto_core_ristretto255_add(one.value.data(), zero.value.data(), offer.data()));
+    require_point(crypto_core_ristretto255_add(one.value.data(), zero.value.data(), offer.data()));
     const Point point = select(choice, zero.value, one.value);
     reply.put(point);
     keys.push_back(Transcript{domain, keys.size(), offer, point}.key(scalar.value, offer));

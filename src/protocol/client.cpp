@@ -4,38 +4,29 @@
 
 #include "cryptogen/error.h"
 #include "model/secure_engine.h"
-#include "protocol/messages.h"
 
 namespace cryptogen::protocol {
-namespace {
-
-Offer greet(net::Link& link) {
-  send_greeting(link);
-  receive_greeting(link);
-  return receive_offer(link);
-}
-
-}  // namespace
 
 struct Client::State {
   // Everything that set-up makes.
   struct Session {
-    Session(net::Link& link, const Offer& offer, Prg& prg)
+    Session(net::Link& link, const Offer& offer, Prg key, Prg& prg)
         : formats(offer.config, offer.ranges),
           party(link, mpc::Role::kClient, prg.fork()),
-          bridge(link, context, model::rotation_steps(context), prg.fork()),
+          bridge(link, context, model::rotation_steps(context), std::move(key), prg.fork()),
           decoder(model::secure_decoder({&offer.config, &formats, &party, &bridge, nullptr, {}})) {}
 
     he::Context context;
     model::Formats formats;
     mpc::Party party;
     mpc::ClientBridge bridge;
-    std::unique_ptr<model::Decoder> decoder;
+    std::unique_ptr<model::SecureDecoder> decoder;
   };
 
   net::Link* link;
+  Prg key;
   Prg prg;
-  Offer offer = greet(*link);
+  Offer offer = receive_offer(*link);
   files::Tokenizer tokenizer = files::Tokenizer::deserialize(offer.tokenizer);
   std::unique_ptr<Session> session = nullptr;
   bool in_step = true;
@@ -53,8 +44,9 @@ struct Client::State {
   }
 };
 
-Client::Client(net::Link& link, Prg prg)
-    : state_(std::make_unique<State>(State{.link = &link, .prg = std::move(prg)})) {
+Client::Client(net::Link& link, Prg key, Prg prg)
+    : state_(std::make_unique<State>(
+          State{.link = &link, .key = std::move(key), .prg = std::move(prg)})) {
   if (state_->tokenizer.size() > config().shape.vocabulary) {
     throw ProtocolError(
         "the server offered a tokenizer that is larger than its model's vocabulary");
@@ -71,13 +63,15 @@ Client::~Client() {
 const files::Config& Client::config() const { return state_->offer.config; }
 const files::Tokenizer& Client::tokenizer() const { return state_->tokenizer; }
 bool Client::reveals_logits() const { return state_->offer.reveals_logits; }
+bool Client::keeps_caches() const { return state_->offer.keeps_caches; }
 const std::string& Client::server_target() const { return state_->offer.vector_target; }
 
 void Client::set_up() {
   State& state = *state_;
   if (state.session) return;
   state.ask({Request::kSetUp}, [&] {
-    state.session = std::make_unique<State::Session>(*state.link, state.offer, state.prg);
+    state.session =
+        std::make_unique<State::Session>(*state.link, state.offer, std::move(state.key), state.prg);
   });
 }
 
@@ -92,6 +86,41 @@ Profile Client::profile() {
     if (time == 0 && found != own.end()) time = found->counts[Tally::kNanoseconds];
   }
   return profile;
+}
+
+std::optional<store::SaveId> Client::save(const std::optional<store::SaveId>& replaces) {
+  set_up();
+  std::optional<store::SaveId> id;
+  state_->ask({Request::kSave}, [&] {
+    send(*state_->link, replaces);
+    state_->session->decoder->settled_caches();
+    id = receive_save_id(*state_->link);
+  });
+  return id;
+}
+
+void Client::forget(const store::SaveId& id) {
+  set_up();
+  state_->ask({Request::kForget}, [&] { send(*state_->link, id); });
+}
+
+size_t Client::restore(const store::SaveId& id) {
+  set_up();
+  store::Layout layout;
+  state_->ask({Request::kRestore}, [&] {
+    send(*state_->link, id);
+    layout = receive_layout(*state_->link, config().shape.context);
+  });
+
+  State::Session& session = *state_->session;
+  session.decoder->reset();
+  const auto caches = session.decoder->settled_caches();
+  const he::Ciphertext shadow{{}, {}, session.context.noise().upload()};
+  const std::vector parts(caches[0].packing().depth(), shadow);
+  std::vector<attention::Segment> blocks;
+  for (const size_t tokens : layout) blocks.push_back({tokens, parts, parts});
+  for (attention::KvCache& cache : caches) cache.restore(blocks);
+  return caches[0].tokens();
 }
 
 size_t Client::rewind(size_t tokens) {

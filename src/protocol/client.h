@@ -6,22 +6,24 @@
 #include "base/prg.h"
 #include "files/tokenizer.h"
 #include "model/decoder.h"
-#include "net/link.h"
+#include "protocol/messages.h"
 
 namespace cryptogen::protocol {
 
 /// The client's side of a connection: a decoder whose weights and cache are the server's.
 class Client final : public model::Decoder {
  public:
-  /// Exchanges greetings, which bring the model's public facts. No cryptography runs yet, so a
-  /// request that does not suit them can be refused at no cost. `link` must outlive the client.
-  Client(net::Link& link, Prg prg);
+  /// Takes the model's public facts from a server that has been greeted and has a place free. No
+  /// cryptography runs yet, so a request that does not suit them can be refused at no cost.
+  /// `link` must outlive the client. The secret key is drawn from `key`.
+  Client(net::Link& link, Prg key, Prg prg);
 
   /// Says goodbye, unless a call failed half-way.
   ~Client() override;
 
   const files::Tokenizer& tokenizer() const;
   bool reveals_logits() const;
+  bool keeps_caches() const;
 
   /// The vector target that the server computes with.
   const std::string& server_target() const;
@@ -32,6 +34,15 @@ class Client final : public model::Decoder {
   /// What the server's operators have cost since the last call. The times are this party's own,
   /// unless the server reveals its timings.
   Profile profile();
+
+  /// These three need `keeps_caches()`. Saving needs a token in the cache, and gives nothing if the
+  /// server could not write it. What it `replaces` is not evicted to make room, nor yet forgotten.
+  std::optional<store::SaveId> save(const std::optional<store::SaveId>& replaces);
+  void forget(const store::SaveId& id);
+
+  /// Replaces the cache by one that was saved under this client's key, and returns how many tokens
+  /// that holds: none if the server no longer has it.
+  size_t restore(const store::SaveId& id);
 
   const files::Config& config() const override;
   size_t rewind(size_t tokens) override;

@@ -36,8 +36,6 @@ std::string read_name(Reader& reader, std::string_view what) {
   return name;
 }
 
-}  // namespace
-
 void send_greeting(net::Link& link) {
   Writer writer;
   writer.put(bytes_of(std::span(kName)));
@@ -45,20 +43,51 @@ void send_greeting(net::Link& link) {
   link.send(writer.bytes());
 }
 
-void receive_greeting(net::Link& link) {
-  // A later version may say more after its number.
+// A later version may say more after its number.
+void receive_greeting(net::Link& link, std::string_view peer, std::string_view self) {
   const Bytes message = link.receive_up_to(kMaxGreetingBytes);
   Reader reader(message);
   if (message.size() < kName.size() ||
       !std::ranges::equal(reader.get(kName.size()), bytes_of(std::span(kName)))) {
-    throw ProtocolError("the peer does not speak CryptoGen's protocol");
+    throw ProtocolError(fmt::format("the {} does not speak CryptoGen's protocol", peer));
   }
   const u32 version = reader.get_u32();
   if (version != kVersion) {
-    throw ProtocolError(fmt::format(
-        "protocol versions {} and {} do not match; upgrade the older side", version, kVersion));
+    throw ProtocolError(
+        fmt::format("the {} speaks protocol version {} and the {} version {}; upgrade the older",
+                    peer, version, self, kVersion));
   }
 }
+
+}  // namespace
+
+Credential credential_of(std::string_view api_key) {
+  if (api_key.empty()) return {};
+  constexpr std::string_view kLabel = "CryptoGen API key";
+  return digest_of({bytes_of(std::span(kLabel)), bytes_of(std::span(api_key))});
+}
+
+void greet_server(net::Link& link, const Credential& credential) {
+  send_greeting(link);
+  receive_greeting(link, "server", "client");
+  link.send(credential);
+}
+
+Credential greet_client(net::Link& link) {
+  receive_greeting(link, "client", "server");
+  send_greeting(link);
+  Credential credential;
+  Reader(link.receive(credential.size())).get(credential);
+  return credential;
+}
+
+void send_place(net::Link& link, size_t place) {
+  Writer writer;
+  writer.put_u32(static_cast<u32>(place));
+  link.send(writer.bytes());
+}
+
+size_t receive_place(net::Link& link) { return Reader(link.receive(sizeof(u32))).get_u32(); }
 
 Bytes serialize(const Offer& offer) {
   Writer writer;
@@ -68,6 +97,7 @@ Bytes serialize(const Offer& offer) {
   writer.put_u32(offer.config.end_of_text.value_or(kNoToken));
   for (const int range : offer.ranges) writer.put_u32(static_cast<u32>(range));
   writer.put_u32(offer.reveals_logits ? 1 : 0);
+  writer.put_u32(offer.keeps_caches ? 1 : 0);
   writer.put_string(offer.vector_target);
   writer.put(offer.tokenizer);
   return writer.take();
@@ -98,6 +128,7 @@ Offer receive_offer(net::Link& link) {
               std::ldexp(1.0, offer.ranges[model::kResidualNorm]),
           "a number format");
   offer.reveals_logits = reader.get_u32() != 0;
+  offer.keeps_caches = reader.get_u32() != 0;
   offer.vector_target = read_name(reader, "a vector target's name");
   const std::span<const u8> tokenizer = reader.get(reader.remaining());
   offer.tokenizer.assign(tokenizer.begin(), tokenizer.end());
@@ -118,6 +149,32 @@ Request receive_request(net::Link& link) {
   const u32 kind = reader.get_u32();
   if (kind > Request::kGoodbye) throw ProtocolError("the client sent an unknown request");
   return {static_cast<Request::Kind>(kind), reader.get_u32(), reader.get_u32()};
+}
+
+void send(net::Link& link, const std::optional<store::SaveId>& id) {
+  link.send(id ? std::span<const u8>(*id) : std::span<const u8>());
+}
+
+std::optional<store::SaveId> receive_save_id(net::Link& link) {
+  const Bytes message = link.receive_up_to(sizeof(store::SaveId));
+  if (message.empty()) return std::nullopt;
+  store::SaveId id;
+  Reader(message).get(id);
+  return id;
+}
+
+void send(net::Link& link, const store::Layout& layout) {
+  Writer writer;
+  for (const size_t tokens : layout) writer.put_u32(static_cast<u32>(tokens));
+  link.send(writer.bytes());
+}
+
+store::Layout receive_layout(net::Link& link, size_t context) {
+  const Bytes message = link.receive_up_to(attention::KvCache::most_blocks(context) * sizeof(u32));
+  store::Layout layout;
+  for (Reader reader(message); reader.remaining() > 0;) layout.push_back(reader.get_u32());
+  require(layout.empty() || store::is_possible(layout, context), "a saved cache");
+  return layout;
 }
 
 void send(net::Link& link, const Profile& profile) {

@@ -1,22 +1,34 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "model/formats.h"
 #include "net/link.h"
+#include "store/cache_file.h"
+#include "store/prompt_file.h"
 
 // The few messages that are not shares or ciphertexts. They carry the public facts, and every other
 // message's size and place follows from them.
 
 namespace cryptogen::protocol {
 
-/// Raise it with any change to a message, or to a constant that both parties must agree on.
+/// Raise it with any change to a message, or to a constant that both parties must agree on, or
+/// to what a saved cache means: how keys and values are scaled, folded or packed.
 constexpr u32 kVersion = 3;
 
+/// What stands for an API key on the wire, so that its length stays secret too. Zero for no key.
+using Credential = Digest;
+Credential credential_of(std::string_view api_key);
+
 /// Each party's first message names the protocol and its version. A mismatch throws ProtocolError,
-/// naming both versions.
-void send_greeting(net::Link& link);
-void receive_greeting(net::Link& link);
+/// naming both versions. The credential follows, so a client that forgot TLS has not shown it.
+void greet_server(net::Link& link, const Credential& credential);
+Credential greet_client(net::Link& link);
+
+/// The client's place in the server's queue, sent again every so often. Zero ends the wait.
+void send_place(net::Link& link, size_t place);
+size_t receive_place(net::Link& link);
 
 /// What the server says about its model.
 struct Offer {
@@ -25,6 +37,7 @@ struct Offer {
   bool reveals_logits = false;
   std::string vector_target;
   Bytes tokenizer;
+  bool keeps_caches = false;
 };
 
 Bytes serialize(const Offer& offer);
@@ -34,7 +47,17 @@ Offer receive_offer(net::Link& link);
 
 /// What the client asks for next.
 struct Request {
-  enum Kind : u8 { kSetUp, kRewind, kNextToken, kLogits, kProfile, kGoodbye };
+  enum Kind : u8 {
+    kSetUp,
+    kRewind,
+    kNextToken,
+    kLogits,
+    kProfile,
+    kSave,
+    kRestore,
+    kForget,
+    kGoodbye
+  };
 
   Kind kind = kGoodbye;
   size_t tokens = 0;  ///< how many to feed, or to keep
@@ -43,6 +66,14 @@ struct Request {
 
 void send(net::Link& link, const Request& request);
 Request receive_request(net::Link& link);
+
+/// Follows kSave, kRestore and kForget. It also answers kSave: with none if that failed.
+void send(net::Link& link, const std::optional<store::SaveId>& id);
+std::optional<store::SaveId> receive_save_id(net::Link& link);
+
+/// Answers kRestore. It is empty if the server has no such cache, and else a possible one.
+void send(net::Link& link, const store::Layout& layout);
+store::Layout receive_layout(net::Link& link, size_t context);
 
 /// What the server's operators have cost on this connection since it was last asked.
 void send(net::Link& link, const Profile& profile);

@@ -1,12 +1,14 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "base/prg.h"
 #include "cryptogen/progress.h"
 #include "files/tokenizer.h"
 #include "files/weights.h"
-#include "net/link.h"
+#include "protocol/messages.h"
+#include "store/cache_folder.h"
 
 namespace cryptogen::protocol {
 
@@ -16,21 +18,38 @@ struct Disclosure {
   bool timings = false;
 };
 
+/// Hears what a connection does. All of it is public.
+class Observer {
+ public:
+  enum Outcome : u8 { kSaved, kNotSaved, kRestored, kNotRestored };
+
+  virtual ~Observer() = default;
+
+  /// The server is about to wait for a request, or has just had one.
+  virtual void on_idle() = 0;
+  virtual void on_request() = 0;
+
+  virtual void on_step(size_t tokens) = 0;
+
+  /// `fault` is for the operator alone, and empty unless there is something to mend.
+  virtual void on_cache(Outcome outcome, std::string_view fault) = 0;
+};
+
 /// A model made ready to serve. It never changes, so connections may share it.
 class Server {
  public:
-  /// About how many bytes a server needs for this model, with one client at full context.
-  static u64 memory_needed(const files::Shape& shape);
+  /// About how many bytes a server needs for this model, with clients at full context.
+  static u64 memory_needed(const files::Shape& shape, size_t clients = 1);
 
   /// Proves the number formats and encodes the weights. Throws ModelError, naming the layer, if the
-  /// formats cannot hold the model.
+  /// formats cannot hold the model. Without a folder, it keeps no caches.
   Server(files::Weights weights, const files::Tokenizer& tokenizer, Disclosure disclosure,
-         const Progress& progress);
+         const Progress& progress, std::optional<store::CacheFolder> folder = {});
   ~Server();
 
-  /// Serves one client until it says goodbye. Throws ConnectionError or ProtocolError if it leaves
-  /// in any other way.
-  void serve(net::Link& link, Prg prg) const;
+  /// Serves a client that has been greeted, until it says goodbye. Throws ConnectionError or
+  /// ProtocolError if it leaves in any other way.
+  void serve(net::Link& link, const Credential& owner, Prg prg, Observer& observer) const;
 
  private:
   struct State;

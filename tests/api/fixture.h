@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "api/direct.h"
+#include "base/parallel.h"
 #include "cryptogen/cryptogen.h"
 #include "support/tiny_model.h"
 
@@ -17,6 +18,14 @@ class WithTinyModel : public testing::Test {
 
   TempFolder folder_;
   Direct direct_;
+};
+
+/// For tests that also run under ThreadSanitizer, which cannot see how the system's oneTBB hands
+/// work from one thread to another.
+class WithThreads : public WithTinyModel {
+#ifdef __SANITIZE_THREAD__
+  ThreadLimit no_workers_{1};
+#endif
 };
 
 /// Tokens with no pattern that a window's size could fall in step with.

@@ -1,59 +1,17 @@
 #include <sys/socket.h>
 
 #include <array>
-#include <condition_variable>
-#include <mutex>
 #include <thread>
 
 #include "api/fixture.h"
-#include "net/address.h"
-#include "net/link.h"
+#include "api/running.h"
+#include "support/certificate.h"
 #include "support/thrown.h"
 
 namespace cryptogen::test {
 namespace {
 
-using Serving = WithTinyModel;
-
-/// A server on a thread and a free loopback port.
-class Running {
- public:
-  explicit Running(const ServerOptions& options) : server_(options) {
-    Listener listener("127.0.0.1", 0);
-    address_ = listener.address();
-    const auto run = [this](const std::stop_token& stop, Listener own) {
-      server_.run(std::move(own), stop, [this](std::string_view line) {
-        const std::scoped_lock lock(mutex_);
-        log_.emplace_back(line);
-        logged_.notify_all();
-      });
-    };
-    thread_ = std::jthread(run, std::move(listener));
-  }
-
-  Client connect() const { return Client::connect(address_); }
-  net::Link connect_raw() const {
-    const auto [host, port] = net::parse_address(address_);
-    return net::Link::connect(host, port);
-  }
-
-  /// Waits for that line of the log.
-  std::string line(size_t index) {
-    std::unique_lock lock(mutex_);
-    logged_.wait(lock, [&] { return log_.size() > index; });
-    return log_[index];
-  }
-
-  void stop() { thread_ = {}; }
-
- private:
-  Server server_;
-  std::string address_;
-  std::mutex mutex_;
-  std::condition_variable logged_;
-  std::vector<std::string> log_;
-  std::jthread thread_;
-};
+using Serving = WithThreads;
 
 TEST_F(Serving, GivesFloatsAnswerAndAccountsForEveryRound) {
   Running server({.model = source()});
@@ -163,6 +121,10 @@ TEST_F(Serving, ServesOneSocketWithLogitsRevealed) {
 
 TEST(Listening, IsRefusedBeyondLoopbackAndOnAPortInUse) {
   for (const char* host : {"0.0.0.0", "::", ""}) EXPECT_THROW(Listener(host, 0), InputError);
+  const Certificate own;
+  EXPECT_THROW(Listener("0.0.0.0", 0, {own.certificate, own.key}), InputError);
+  EXPECT_THROW(Listener("0.0.0.0", 0, {.api_keys = {"key"}}), InputError);
+  EXPECT_THROW(Listener("127.0.0.1", 0, {.tls_certificate = own.certificate}), InputError);
   const Listener first("127.0.0.1", 0);
   EXPECT_THROW(Listener("127.0.0.1", net::parse_address(first.address()).port), InputError);
 }

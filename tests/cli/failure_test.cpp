@@ -21,11 +21,13 @@ class Failure : public WithProgram {
     EXPECT_TRUE(holds(outcome.err, cause));
   }
 
-  Process serve() const { return start(on_model({"serve", "--port", "0"})); }
+  Process serve() const { return start(on_model({"serve", "--port", "0", "--grace", "0"})); }
 
   /// A run of many steps, to be cut short after its first.
   Process generate_long(const std::string& flag, const std::string& value) const {
-    return start({"generate", "-p", "xyzzy", "-n", "-1", "--ignore-eos", "-q", flag, value});
+    Arguments arguments{"generate", "-p", "xyzzy", "-n", "-1", "--ignore-eos", "-q", flag, value};
+    if (flag == "--server") arguments.emplace_back("--retries=0");
+    return start(arguments);
   }
 };
 
@@ -42,6 +44,11 @@ TEST_F(Failure, WrongUsage) {
   expect_error(run(on_model({"perplexity", "-f", "-", "--server", "no port"})), 2, "excludes");
   expect_error(run({"perplexity"}), 2, "--file");
   expect_error(run({"serve", "--port", "65536"}), 2, "65535");
+  expect_error(run({"serve", "-np", "0"}), 2, "from 1 to");
+  expect_error(run({"serve", "--tls-cert", ""}), 2, "the path is empty");
+  expect_error(run({"serve", "--api-key-file", file("keys", "# none\n\n")}), 2, "no API key");
+  expect_error(run({"generate", "--tls"}), 2, "--server");
+  expect_error(run({"generate", "--engine", "float", "--prompt-cache", "a"}), 2, "secure engine");
   expect_error(run(on_model({"bench", "-d", "159"})), 2, "context of 160");
 }
 

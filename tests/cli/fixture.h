@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "cli/process.h"
+#include "support/holds.h"
 #include "support/tiny_model.h"
 
 namespace cryptogen::test {
@@ -33,10 +34,5 @@ class WithProgram : public testing::Test {
   TempFolder folder_;
   std::string model_ = folder_ / "modèle 'a' $b {c}";
 };
-
-inline testing::AssertionResult holds(const std::string& text, std::string_view part) {
-  if (text.find(part) != std::string::npos) return testing::AssertionSuccess();
-  return testing::AssertionFailure() << "'" << part << "' is not in: " << text;
-}
 
 }  // namespace cryptogen::test

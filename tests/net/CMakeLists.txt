@@ -1,1 +1,3 @@
-cryptogen_test(net SOURCES link_test.cpp listener_test.cpp LIBRARIES cryptogen_net)
+cryptogen_test(net
+  SOURCES link_test.cpp listener_test.cpp tls_test.cpp
+  LIBRARIES cryptogen_net cryptogen_test_support)

@@ -113,7 +113,7 @@ TEST(Link, TheObserverSeesMessagesInProgramOrder) {
 
 TEST(Link, AMessageOfTheWrongSizeIsRefusedFromItsHeader) {
   EXPECT_EQ(complaint_about(FrameHeader{.size = FrameHeader::kMaxSize, .depth = 1}.encode()),
-            "the client sent a message of 2147483647 bytes instead of at most 100");
+            "the client sent a message of 1073741823 bytes instead of at most 100");
   Link link = link_fed(FrameHeader{.size = 3, .depth = 1}.encode());
   EXPECT_EQ(thrown<ProtocolError>([&] { link.receive(4); }),
             "the client sent a message of 3 bytes instead of 4");
@@ -144,6 +144,27 @@ TEST(Link, ASilentPeerTimesOut) {
   const std::string silent = "the server did not respond for 0.01 s";
   EXPECT_EQ(thrown<ConnectionError>([&] { links.first.receive(1); }), silent);
   EXPECT_EQ(thrown<ConnectionError>([&] { links.first.send(Bytes(kHuge)); }), silent);
+}
+
+TEST(Link, APeerThatDripsTimesOutToo) {
+  std::array<int, 2> ends{};
+  ASSERT_EQ(socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()), 0);
+  const auto header = FrameHeader{.size = 1'000'000, .depth = 1}.encode();
+  ASSERT_EQ(write(ends[1], header.data(), header.size()), std::ssize(header));
+  const std::jthread dripper([&] {
+    while (send(ends[1], "x", 1, MSG_NOSIGNAL) == 1) std::this_thread::sleep_for(5ms);
+    close(ends[1]);
+  });
+  Link link = Link::adopt(ends[0], "the client");
+  link.set_timeout(50ms);
+  EXPECT_EQ(thrown<ConnectionError>([&] { link.receive(1'000'000); }),
+            "the client stalled or dripped for 0.05 s");
+}
+
+TEST(Link, ATemporaryRefusalHasATypeOfItsOwn) {
+  auto links = Link::pair();
+  links.second.refuse("busy", Refusal::kTemporary);
+  EXPECT_THROW(links.first.receive(1), Unavailable);
 }
 
 TEST(Link, ARefusalIsBoundedAndPrintable) {

@@ -1,3 +1,5 @@
+#include <set>
+
 #include "cryptogen/error.h"
 #include "model/clear.h"
 #include "protocol/client.h"
@@ -21,6 +23,23 @@ files::Tokenizer tiny_tokenizer() {
   return files::Tokenizer::read(folder.path());
 }
 
+struct Unheard final : Observer {
+  void on_idle() override {}
+  void on_request() override {}
+  void on_step(size_t /*tokens*/) override {}
+  void on_cache(Outcome /*outcome*/, std::string_view /*fault*/) override {}
+};
+
+void serve(const Server& server, net::Link& link, u64 seed) {
+  Unheard observer;
+  server.serve(link, {}, test::seeded(seed), observer);
+}
+
+Client client_on(net::Link& link, u64 seed) {
+  receive_place(link);
+  return {link, test::seeded(100), test::seeded(seed)};
+}
+
 class Protocol : public testing::Test {
  protected:
   // Returns the direction and size of every message that the server saw.
@@ -29,14 +48,14 @@ class Protocol : public testing::Test {
     Transcript transcript;
     test::run_both(
         [&](net::Link& link) {
-          Client client(link, test::seeded(seed));
+          Client client = client_on(link, seed);
           body(client);
         },
         [&](net::Link& link) {
           link.observe([&](net::Direction direction, std::span<const u8> message) {
             transcript.emplace_back(direction, message.size());
           });
-          to.serve(link, test::seeded(seed + 1));
+          serve(to, link, seed + 1);
         });
     return transcript;
   }
@@ -76,13 +95,38 @@ TEST_F(Protocol, TwoPromptsOfOneLengthGiveIdenticalMessageSizes) {
   EXPECT_FALSE(first == connect(server, 1, generating(Tokens(14, 0))));
 }
 
+TEST_F(Protocol, OffsetsChangeNoMessagesSize) {
+  const auto choosing = [](const std::vector<double>& offsets) {
+    return [offsets](Client& client) { client.choose(Tokens{1}, offsets, {}); };
+  };
+  std::vector<double> offsets(kTinyShape.vocabulary, -1e9);
+  offsets[5] = 3;
+  EXPECT_TRUE(connect(server, 1, choosing({})) == connect(server, 3, choosing(offsets)));
+}
+
+TEST_F(Protocol, AKeyThatServesAgainRepeatsNoMessage) {
+  std::set<Bytes> seen;
+  for (const u64 seed : {1, 3}) {
+    test::run_both([&](net::Link& link) { client_on(link, seed).next_token(Tokens{1}, {}); },
+                   [&](net::Link& link) {
+                     link.observe([&](net::Direction way, std::span<const u8> message) {
+                       // A sample starts with the seed of its uniform half.
+                       if (way == net::Direction::kSent || message.size() < 100'000) return;
+                       EXPECT_TRUE(seen.emplace(message.begin(), message.begin() + 32).second);
+                     });
+                     serve(server, link, seed + 1);
+                   });
+  }
+  EXPECT_GT(seen.size(), 20);
+}
+
 TEST_F(Protocol, TheHandshakeBringsThePublicFactsAndNoCryptography) {
   const Transcript transcript = connect(server, 1, [&](Client& client) {
     EXPECT_EQ(client.config(), weights.config);
     EXPECT_EQ(client.tokenizer().encode("the cat"), tokenizer.encode("the cat"));
     EXPECT_FALSE(client.reveals_logits());
   });
-  EXPECT_EQ(transcript.size(), 4);  // two greetings, the offer and the goodbye
+  EXPECT_EQ(transcript.size(), 3);  // the place, the offer and the goodbye
 }
 
 TEST_F(Protocol, LogitsAreRevealedOnlyIfTheServerAllowsIt) {
@@ -101,14 +145,14 @@ TEST_F(Protocol, TheServersClockStaysSecret) {
   Bytes last;
   test::run_both(
       [&](net::Link& link) {
-        Client client(link, test::seeded(1));
+        Client client = client_on(link, 1);
         client.next_token(Tokens(1), {});
         link.observe([&](net::Direction direction, std::span<const u8> message) {
           if (direction == net::Direction::kReceived) last.assign(message.begin(), message.end());
         });
         EXPECT_GT(client.profile().at(0).counts[Tally::kNanoseconds], 0);
       },
-      [&](net::Link& link) { server.serve(link, test::seeded(2)); });
+      [&](net::Link& link) { serve(server, link, 2); });
 
   auto [replay, listener] = net::Link::pair();
   replay.send(last);
@@ -129,9 +173,19 @@ TEST(Greeting, AnotherVersionIsRefusedNamingBoth) {
   writer.put(bytes_of(std::span(std::string_view("CryptoGen"))));
   writer.put_u32(99);
   theirs.send(writer.bytes());
-  EXPECT_TRUE(test::thrown<ProtocolError>([&link = ours] {
-                receive_greeting(link);
-              }).starts_with("protocol versions 99 and " + std::to_string(kVersion)));
+  EXPECT_EQ(test::thrown<ProtocolError>([&link = ours] { greet_client(link); }),
+            "the client speaks protocol version 99 and the server version " +
+                std::to_string(kVersion) + "; upgrade the older");
+}
+
+TEST(Layout, OneThatNoCacheCouldHaveIsRefused) {
+  auto [client, server] = net::Link::pair();
+  send(server, store::Layout{64, 1, 64, 31});
+  EXPECT_EQ(receive_layout(client, 160).size(), 4);
+  for (const store::Layout& layout : {store::Layout{0}, {65}, {64, 64, 33}, store::Layout(5, 1)}) {
+    send(server, layout);
+    EXPECT_THROW(receive_layout(client, 160), ProtocolError);
+  }
 }
 
 TEST(Offer, FactsOutOfRangeAreRefused) {

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <functional>
+#include <stop_token>
+
+#include "cryptogen/client.h"
+#include "protocol/client.h"
+
+namespace cryptogen::api {
+
+/// Opens a new link to one server, with its timeout set for the greetings.
+using Dial = std::function<net::Link()>;
+
+/// Throws InputError now if the address or the trusted certificates cannot be used.
+Dial dial_to(std::string_view address, const ClientOptions& options);
+
+/// A link, and the client party on it.
+struct Connection {
+  /// Greets the server and waits for a place. The secret key is drawn from `key`.
+  Connection(net::Link opened, const ClientOptions& options, Prg key, const std::stop_token& stop);
+
+  // The client points at the link.
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+
+  net::Link link;
+  protocol::Client client;
+};
+
+}  // namespace cryptogen::api

@@ -1,0 +1,48 @@
+#include "api/door.h"
+
+#include <fmt/core.h>
+
+#include "files/utf8.h"
+#include "net/address.h"
+
+namespace cryptogen::api {
+
+Door::Door(const std::string& host, std::uint16_t port, const Access& access) {
+  if (access.tls_certificate.empty() != access.tls_key.empty()) {
+    throw InputError("TLS needs both a certificate and its key");
+  }
+  if (!access.tls_key.empty()) {
+    tls_ = net::TlsContext::for_server(access.tls_certificate, access.tls_key);
+  }
+  for (const std::string& key : access.api_keys) {
+    if (key.empty()) throw InputError("an API key is empty");
+    keys_.push_back(protocol::credential_of(key));
+  }
+
+  // The name is checked before any port opens, and then what it resolved to.
+  const bool may_be_public = access.insecure || (tls_ && !keys_.empty());
+  if (may_be_public || net::names_loopback(host)) listener_.emplace(host, port);
+  if (!listener_ || (!may_be_public && !listener_->is_loopback())) {
+    throw InputError(
+        fmt::format("cannot listen on '{}', beyond loopback, without TLS and API keys; give "
+                    "--tls-cert, --tls-key and --api-key-file, or --insecure",
+                    files::printable(host)));
+  }
+}
+
+Door::Identity Door::greet(net::Link& link) const {
+  if (tls_) link.accept_tls(*tls_);
+  Identity identity{.credential = protocol::greet_client(link)};
+  // Every key is compared, whichever matches.
+  for (size_t i = 0; i < keys_.size(); ++i) {
+    if (equal_in_constant_time(keys_[i], identity.credential)) identity.key = i + 1;
+  }
+  if (identity.key == 0 && !keys_.empty()) {
+    throw Unauthorised(identity.credential == protocol::Credential{}
+                           ? "an API key is needed; give one with --api-key-file"
+                           : "the API key is wrong");
+  }
+  return identity;
+}
+
+}  // namespace cryptogen::api

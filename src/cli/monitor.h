@@ -1,0 +1,31 @@
+#pragma once
+
+#include <mutex>
+#include <stop_token>
+#include <string>
+
+#include "cryptogen/server.h"
+#include "web/site.h"
+
+namespace cryptogen::cli {
+
+/// Answers /health and /metrics over HTTP, from before the model is loaded until it goes.
+class Monitor {
+ public:
+  explicit Monitor(net::Listener listener);
+
+  /// The server is ready, and draining once `stop` is requested. It must outlive the monitor.
+  void watch(const Server& server, std::stop_token stop);
+
+ private:
+  web::Response answer(const web::Request& request) const;
+  std::string_view state() const;
+  std::string metrics() const;
+
+  mutable std::mutex mutex_;
+  const Server* server_ = nullptr;
+  std::stop_token stop_;
+  web::Site site_;  // Last, so that its threads end before what they use.
+};
+
+}  // namespace cryptogen::cli

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+
+#include "store/sealed_file.h"
+
+namespace cryptogen::store {
+
+/// Where servers keep their halves of prompt caches, under a quota. Threads, processes and machines
+/// may share one. Files that it did not name are neither counted nor touched.
+class CacheFolder {
+ public:
+  /// Makes the folder if need be. Throws InputError if it cannot be written to.
+  CacheFolder(std::filesystem::path path, u64 quota);
+
+  /// Evicts the files that were used longest ago until the new one fits. The one that it
+  /// `replaces` must outlive the writing, so that is neither evicted nor counted. Throws Error.
+  std::unique_ptr<SealedWriter> create(const Digest& name, Format format, u64 contents,
+                                       const Digest& replaces) const;
+
+  /// The file's path. Asking counts as using it.
+  std::filesystem::path use(const Digest& name) const;
+
+  void remove(const Digest& name) const;
+
+ private:
+  std::filesystem::path path_of(const Digest& name) const;
+  void evict_down_to(u64 bytes, const std::filesystem::path& spared) const;
+
+  std::filesystem::path path_;
+  u64 quota_;
+};
+
+}  // namespace cryptogen::store

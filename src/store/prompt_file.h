@@ -1,0 +1,30 @@
+#pragma once
+
+#include <filesystem>
+#include <vector>
+
+#include "base/prg.h"
+#include "files/token.h"
+
+namespace cryptogen::store {
+
+/// Drawn afresh by the server for each save. It pairs the two parties' files.
+using SaveId = std::array<u8, 16>;
+
+/// The client's half of a prompt cache. Nothing in it depends on BFV's parameters or on the
+/// protocol, so every later release can read it, and prefill its tokens again if need be.
+struct PromptFile {
+  Seed key{};  ///< What the secret key is drawn from.
+  SaveId id{};
+  std::vector<Token> tokens{};
+
+  /// Throws Unusable.
+  static PromptFile read(const std::filesystem::path& path);
+
+  /// See SealedWriter.
+  void write(const std::filesystem::path& path) const;
+
+  bool operator==(const PromptFile&) const = default;
+};
+
+}  // namespace cryptogen::store

@@ -1,0 +1,53 @@
+// Uploads, evaluation keys and returns, each put to use once it is accepted.
+
+#include "fuzz/fuzz.h"
+#include "he/exit.h"
+#include "he/secret_key.h"
+#include "support/seeded.h"
+
+namespace cryptogen::fuzz {
+namespace {
+
+using namespace he;
+
+struct Specimens {
+  Ciphertext read(std::span<const u8> message) const {
+    Reader reader(message);
+    return read_sample(context, reader, context.limbs());
+  }
+
+  Bytes released() const {
+    Exit exit(evaluator, test::seeded(2));
+    exit.begin_step(1);
+    return exit.release({read(upload)})[0].message;
+  }
+
+  const Context context;
+  const std::array<size_t, 1> steps = {1};
+  Prg prg = test::seeded(1);
+  const SecretKey key{context, prg};
+  const Bytes keys = key.evaluation_keys(steps, prg);
+  const Evaluator evaluator{context, EvaluationKeys::read(context, steps, keys)};
+  const Bytes upload = key.encrypt(Slots(context.slots()), prg);
+  const Bytes returned = released();
+};
+
+}  // namespace
+
+void parse(u8 mode, std::span<const u8> edits) {
+  static const Specimens kSound;
+  const Context& context = kSound.context;
+  const std::array kinds = {&kSound.upload, &kSound.keys, &kSound.returned};
+  const std::string text = edited(text_of(*kinds[mode % 3]), edits);
+  const auto message = bytes_of(std::span(text));
+  if (mode % 3 == 0) {
+    kSound.evaluator.rotate(kSound.read(message), 1);
+  } else if (mode % 3 == 1) {
+    Evaluator(context, EvaluationKeys::read(context, kSound.steps, message))
+        .rotate(kSound.read(kSound.upload), 1);
+  } else {
+    require(std::ranges::max(kSound.key.decrypt(message)) < context.plain());
+  }
+}
+
+}  // namespace cryptogen::fuzz

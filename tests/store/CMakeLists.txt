@@ -1,0 +1,1 @@
+cryptogen_test(store SOURCES store_test.cpp LIBRARIES cryptogen_store cryptogen_test_support)

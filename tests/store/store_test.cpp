@@ -1,0 +1,175 @@
+#include <gtest/gtest.h>
+#include <sys/resource.h>
+
+#include <csignal>
+
+#include "files/text.h"
+#include "he/sampling.h"
+#include "store/cache_file.h"
+#include "store/cache_folder.h"
+#include "store/fingerprint.h"
+#include "store/prompt_file.h"
+#include "support/seeded.h"
+#include "support/tiny_model.h"
+
+namespace cryptogen::store {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::string_literals;
+
+template <class Read>
+std::optional<Unusable::Kind> fault_of(Read read) {
+  try {
+    read();
+  } catch (const Unusable& unusable) {
+    return unusable.kind;
+  }
+  return std::nullopt;
+}
+
+class Saved : public testing::Test {
+ protected:
+  std::optional<Unusable::Kind> prompt_fault() const {
+    return fault_of([&] { PromptFile::read(path); });
+  }
+  auto file_count() const { return std::distance(fs::directory_iterator(folder.path()), {}); }
+
+  const test::TempFolder folder;
+  const fs::path path = folder / "a cache";
+  const PromptFile prompt{.key = test::seeded(1).seed(), .id = {1, 2}, .tokens = {464, 0, 50256}};
+};
+
+TEST_F(Saved, APromptFileComesBackWholeAndOnlyItsOwnerCanReadIt) {
+  const fs::path crashed = path.native() + ".0123456789abcdef.draft";
+  test::write_file(crashed, "");
+  fs::last_write_time(crashed, fs::last_write_time(crashed) - std::chrono::hours(1));
+  prompt.write(path);
+  EXPECT_EQ(PromptFile::read(path), prompt);
+  EXPECT_EQ(fs::status(path).permissions(), fs::perms::owner_read | fs::perms::owner_write);
+  EXPECT_EQ(file_count(), 1);
+}
+
+// Users keep these files. Never change this test: add one for each new version.
+TEST_F(Saved, APromptFileOfVersionOneOpens) {
+  const std::string body = "CryptoGen prompt\1\0\0\0"s + std::string(32, 'k') +
+                           std::string(16, 'i') + "\2\0\0\0\xD0\1\0\0\xDA\x0C\0\0"s;
+  test::write_file(path, body +
+                             "\x6C\x2A\xD5\xFB\xE7\x9A\xBB\x2C\x07\x85\x2A\x9E\xFC\x3A\xA9\x38"
+                             "\x04\xC3\xDD\x5C\x50\xD8\xC0\x49\x15\x87\x99\xA9\xF7\xBF\xB5\xE3"s);
+  const PromptFile read = PromptFile::read(path);
+  EXPECT_EQ(read.tokens, (std::vector<Token>{464, 3290}));
+  EXPECT_EQ(read.key[31], 'k');
+  EXPECT_EQ(read.id[0], 'i');
+}
+
+TEST_F(Saved, EveryChangedByteAndEveryCutIsNoticed) {
+  EXPECT_EQ(prompt_fault(), Unusable::kMissing);
+  prompt.write(path);
+  const std::string good = files::read_bytes(path);
+  for (size_t at = 0; at < good.size(); ++at) {
+    std::string bad = good;
+    bad[at] = static_cast<char>(~bad[at]);
+    test::write_file(path, bad);
+    EXPECT_EQ(prompt_fault(), at < 20 ? Unusable::kForeign : Unusable::kDamaged) << at;
+    test::write_file(path, good.substr(0, at));
+    EXPECT_EQ(prompt_fault(), Unusable::kDamaged) << at;
+  }
+  test::write_file(path, good + 'x');
+  EXPECT_EQ(prompt_fault(), Unusable::kDamaged);
+}
+
+TEST_F(Saved, AWriteThatFailsOrIsAbandonedLeavesTheLastGoodFile) {
+  prompt.write(path);
+  SealedWriter(path, CacheFile::kFormat, 3).write(Bytes(2));
+
+  rlimit before{};
+  getrlimit(RLIMIT_FSIZE, &before);
+  const rlimit full{.rlim_cur = 50, .rlim_max = before.rlim_max};
+  std::signal(SIGXFSZ, SIG_IGN);
+  setrlimit(RLIMIT_FSIZE, &full);
+  EXPECT_THROW(PromptFile().write(path), Error);
+  setrlimit(RLIMIT_FSIZE, &before);
+
+  EXPECT_EQ(PromptFile::read(path), prompt);
+  EXPECT_EQ(file_count(), 1);
+}
+
+TEST_F(Saved, ACacheFileComesBackUnderItsOwnNameAlone) {
+  const he::Context context;
+  const attention::Packing packing(context, 2, 16);
+  Prg prg = test::seeded(1);
+  const auto random = [&] {
+    return std::vector{he::Ciphertext{he::sample_uniform(context, context.limbs(), prg),
+                                      he::sample_uniform(context, context.limbs(), prg),
+                                      {}}};
+  };
+  std::vector caches(2, attention::KvCache(packing, {}));
+  for (auto& cache : caches) cache.restore({{64, random(), random()}, {5, random(), random()}});
+
+  const CacheFile file(context, test::kTinyShape, {1});
+  SealedWriter writer(path, CacheFile::kFormat, file.contents_size(caches));
+  file.write(writer, caches);
+  writer.commit();
+  const attention::Segment last = file.read(path).at(1).at(1);
+  EXPECT_EQ(last.tokens, 5);
+  EXPECT_TRUE(
+      std::ranges::equal(last.values.at(0).c1.words(), caches[1].blocks()[1].values[0].c1.words()));
+  EXPECT_EQ(last.keys.at(0).noise, context.noise().upload());
+
+  EXPECT_EQ(fault_of([&] { CacheFile(context, test::kTinyShape, {2}).read(path); }),
+            Unusable::kDamaged);
+  const std::string good = files::read_bytes(path);
+  for (const auto& [at, bytes] : {std::pair{52, "\xFF"s},
+                                  {56, "A"s},
+                                  {60, "\4"s},
+                                  {1000, "\1\2"s},
+                                  {1000, std::string(20, '\xFF')}}) {
+    test::write_file(path, std::string(good).replace(at, bytes.size(), bytes));
+    EXPECT_EQ(fault_of([&] { file.read(path); }), Unusable::kDamaged) << at;
+  }
+}
+
+TEST_F(Saved, AFolderEvictsWhatWasUsedLongestAgoAndNothingThatIsNotItsOwn) {
+  const CacheFolder caches(folder / "new/caches", 3 * CacheFile::kFormat.file_size(10));
+  test::write_file(folder / "new/caches/notes.kv", std::string(1000, 'x'));
+  const auto save = [&](u8 name, u8 replaces = 0) {
+    const auto file = caches.create({name}, CacheFile::kFormat, 10, {replaces});
+    file->write(Bytes(10));
+    file->commit();
+    return caches.use({name});
+  };
+  const auto age = [](const fs::path& file, int hours) {
+    fs::last_write_time(file, fs::last_write_time(file) - std::chrono::hours(hours));
+  };
+  const std::array files = {save(1), save(2), save(3)};
+  for (int i = 0; i < 3; ++i) age(files.at(i), 3 - i);
+  const fs::path crashed = files[0].native() + ".0123.draft";
+  test::write_file(crashed, "");
+  age(crashed, 1);
+
+  caches.use({1});
+  save(4);
+  EXPECT_TRUE(fs::exists(files[0]) && fs::exists(files[2]));
+  EXPECT_FALSE(fs::exists(files[1]) || fs::exists(crashed));
+  EXPECT_TRUE(fs::exists(folder / "new/caches/notes.kv"));
+  EXPECT_THROW(caches.create({5}, CacheFile::kFormat, 1000, {}), Error);
+  EXPECT_TRUE(fs::exists(files[0])) << "a save that cannot fit evicts nothing";
+  save(6, /*replaces=*/3);
+  EXPECT_TRUE(fs::exists(files[0]) && fs::exists(files[2]));
+  EXPECT_THROW(CacheFolder(files[0], 1), InputError);
+}
+
+TEST(Fingerprint, ChangesWithAnyWeightOrOption) {
+  const files::Weights weights = test::tiny_weights();
+  std::vector others(4, weights);
+  others[0].blocks[1].mlp_out.bias[3] += 1e-3F;
+  others[1].position_embedding(5, 5) += 1e-3F;
+  others[2].config.scale_by_block = true;
+  others[3].config.shape.heads = 4;
+  EXPECT_EQ(fingerprint(weights), fingerprint(test::tiny_weights()));
+  for (const files::Weights& other : others) EXPECT_NE(fingerprint(other), fingerprint(weights));
+}
+
+}  // namespace
+}  // namespace cryptogen::store

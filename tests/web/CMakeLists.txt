@@ -1,0 +1,1 @@
+cryptogen_test(web SOURCES site_test.cpp LIBRARIES cryptogen_web)
