@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.22)
-project(cryptogen VERSION 0.1.0 LANGUAGES CXX)
+project(cryptogen VERSION 0.1.0 LANGUAGES CXX
+  DESCRIPTION "Private text generation with GPT-2 between two parties")
 
 option(CRYPTOGEN_TESTS "Build the tests and the kernel benchmarks" OFF)
 option(CRYPTOGEN_UNITY "Compile each layer's files together, which takes half the time" ON)
@@ -21,18 +22,20 @@ include(cmake/Dependencies.cmake)
 include(cmake/Layers.cmake)
 
 # Each layer may use only those before it.
-set(layers base net he ot mpc linear attention nonlinear files model store protocol api web cli)
+set(layers base net he ot mpc linear attention nonlinear files model store protocol api web gateway cli)
 foreach(layer IN LISTS layers)
   add_subdirectory(src/${layer})
 endforeach()
 
+if(NOT CRYPTOGEN_SANITIZE)
+  include(cmake/Install.cmake)
+endif()
+
 if(CRYPTOGEN_TESTS)
   enable_testing()
-  foreach(layer IN LISTS layers)
-    add_subdirectory(tests/${layer})
+  foreach(folder IN LISTS layers ITEMS fuzz oracle service)
+    add_subdirectory(tests/${folder})
   endforeach()
-  add_subdirectory(tests/fuzz)
-  add_subdirectory(tests/oracle)
-  add_subdirectory(tests/service)
+  add_subdirectory(examples)
   add_subdirectory(benchmarks)
 endif()

@@ -3,6 +3,7 @@
 #   make                     builds build/cryptogen
 #   make run [PROMPT="..."]  also downloads GPT-2 and streams a private continuation
 #   make test                runs every test; CTEST_FLAGS="-L unit" runs only the quick ones
+#   make deb                 builds a Debian package in build/
 
 BUILD ?= build
 CMAKE_FLAGS ?=
@@ -15,7 +16,7 @@ unexport PROMPT
 MAKEOVERRIDES =
 run: export CRYPTOGEN_PROMPT := $(value PROMPT)
 
-.PHONY: all run test clean
+.PHONY: all run test deb clean
 .NOTPARALLEL:
 
 all:
@@ -30,6 +31,10 @@ test:
 	@scripts/build "$(BUILD)" all -DCRYPTOGEN_TESTS=ON $(CMAKE_FLAGS)
 	ctest --test-dir "$(BUILD)" --output-on-failure --no-tests=error \
 	  --parallel "$$(scripts/jobs)" $(CTEST_FLAGS)
+
+deb: all
+	@scripts/install-packages deb
+	cpack --config "$(BUILD)/CPackConfig.cmake"
 
 clean:
 	cmake --build "$(BUILD)" --target clean

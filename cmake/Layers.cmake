@@ -50,3 +50,22 @@ function(cryptogen_test name)
   add_test(NAME ${name} COMMAND ${name}_test)
   set_tests_properties(${name} PROPERTIES LABELS ${arg_LABEL} TIMEOUT 900)
 endfunction()
+
+# cryptogen_venv(<name> <label>) installs this folder's requirements.txt into its venv/ when a test with the
+# fixture <name> first runs, so the build needs neither Python nor a network.
+function(cryptogen_venv name label)
+  add_test(NAME ${name}_install
+    COMMAND ${CMAKE_COMMAND} -DVENV=${CMAKE_CURRENT_BINARY_DIR}/venv
+            -DREQUIREMENTS=${CMAKE_CURRENT_SOURCE_DIR}/requirements.txt
+            -P ${PROJECT_SOURCE_DIR}/cmake/Venv.cmake)
+  set_tests_properties(${name}_install PROPERTIES FIXTURES_SETUP ${name} LABELS ${label})
+endfunction()
+
+# cryptogen_script_test(<name> <python>) runs <name>_test.py, which drives the program.
+function(cryptogen_script_test name python)
+  add_test(NAME ${name} COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/${name}_test.py -v)
+  set(variables
+    PROGRAM=$<TARGET_FILE:cryptogen> WRITE_TINY_MODEL=$<TARGET_FILE:write_tiny_model>
+    PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/service)
+  set_tests_properties(${name} PROPERTIES LABELS program TIMEOUT 3600 ENVIRONMENT "${variables}")
+endfunction()

@@ -75,7 +75,7 @@ class Client {
   /// The instruction set that the server computes with. Empty in the clear.
   std::string server_target() const;
 
-  /// Continues `prompt` with the likeliest token at each step. An empty prompt stands for the
+  /// Continues `prompt`, by default with the likeliest tokens. An empty prompt stands for the
   /// end-of-text token. Each call starts a new text, though it may reuse the last one's cache.
   Generation generate(std::span<const Token> prompt, const GenerateOptions& options = {},
                       const TokenCallback& on_token = {});

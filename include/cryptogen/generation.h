@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
+#include <optional>
 #include <stop_token>
 #include <string>
 #include <string_view>
@@ -12,6 +14,29 @@
 #include "cryptogen/progress.h"
 
 namespace cryptogen {
+
+/// How each token is chosen: biases and penalties, then the temperature, then the three filters in
+/// the order given here. The server sees none of it, except that a filter asks it for logits.
+struct Sampling {
+  double temperature = 0;  ///< Zero takes the likeliest token.
+
+  /// Repeats a run, near ties aside. It reaches the sampler alone, never the cryptography.
+  std::optional<std::uint64_t> seed{};
+
+  /// Added to those tokens' logits. Minus infinity bans one.
+  std::map<Token, double> logit_bias{};
+
+  /// Taken from the logit of a token that has been generated: once, and once for each time.
+  double presence_penalty = 0;
+  double frequency_penalty = 0;
+
+  /// Each filter is off at its default, and otherwise needs a server that reveals its logits.
+  std::size_t top_k = 0;
+  double top_p = 1;
+  double min_p = 0;
+};
+
+struct Generation;
 
 struct GenerateOptions {
   /// Generation also ends with the token that follows a full context.
@@ -38,6 +63,18 @@ struct GenerateOptions {
   /// Prefill only what the prompt does not share with this client's last text. The server learns
   /// how much that is. A client with a prompt cache always does so.
   bool reuse_cache = false;
+
+  Sampling sampling{};
+
+  /// The text ends just before the first of these to appear. Text that may be the start of one is
+  /// held back until that is known.
+  std::vector<std::string> stop_strings{};
+
+  /// With `logprobs`, report on the prompt's tokens too. No cache can then be reused.
+  bool score_prompt = false;
+
+  /// Sees the generation so far after each token, just before the token callback.
+  std::function<void(const Generation& so_far)> on_step{};
 };
 
 /// Takes each new token with the whole UTF-8 characters that it completes, which may be none.
@@ -46,6 +83,12 @@ using TokenCallback = std::function<void(Token token, std::string_view text)>;
 struct Logprob {
   Token token = 0;
   double logprob = 0;  ///< In nats.
+};
+
+/// What the model expected at one place, before any biases, penalties or temperature.
+struct Prediction {
+  double logprob = 0;  ///< Of the token that is there.
+  std::vector<Logprob> likeliest{};
 };
 
 struct Cost {
@@ -62,7 +105,7 @@ struct Timings {
 };
 
 enum class FinishReason {
-  kStop,    ///< The last token is the end-of-text token, which adds nothing to the text.
+  kStop,    ///< The end-of-text token or a stop string came. Neither is in the text.
   kLength,  ///< `max_tokens` or the end of the context was reached.
   kCancelled,
 };
@@ -75,6 +118,9 @@ struct Generation {
   std::vector<std::vector<Logprob>> logprobs;  ///< For each token, best first, if asked for.
   Timings timings;
   std::size_t cached_tokens = 0;  ///< How many of the prompt's needed no prefill.
+
+  std::vector<double> token_logprobs;  ///< Beside `logprobs`, those of the tokens themselves.
+  std::vector<Prediction> prompt_predictions;  ///< If asked for, from the prompt's second token on.
 };
 
 }  // namespace cryptogen

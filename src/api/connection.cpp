@@ -18,7 +18,9 @@ net::Link& admitted(net::Link& link, const ClientOptions& options, const std::st
   protocol::greet_server(link, protocol::credential_of(options.api_key));
 
   const auto start = std::chrono::steady_clock::now();
-  for (size_t told = SIZE_MAX; const size_t place = protocol::receive_place(link);) {
+  for (size_t told = SIZE_MAX;;) {
+    const size_t place = protocol::receive_place(link);
+    if (place == 0) return link;
     if (options.timeout.count() > 0 && std::chrono::steady_clock::now() - start > options.timeout) {
       throw ConnectionError(fmt::format("the server stayed busy for {:g} s; try again later",
                                         std::chrono::duration<double>(options.timeout).count()));
@@ -29,7 +31,6 @@ net::Link& admitted(net::Link& link, const ClientOptions& options, const std::st
     }
     told = std::min(told, place);
   }
-  return link;
 }
 
 }  // namespace

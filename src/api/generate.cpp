@@ -1,99 +1,171 @@
+#include "api/generate.h"
+
 #include <algorithm>
 #include <optional>
 #include <utility>
 
+#include "api/sampler.h"
 #include "api/scores.h"
 #include "api/session.h"
+#include "api/stop_strings.h"
 #include "cryptogen/client.h"
 #include "cryptogen/error.h"
 #include "files/text.h"
 #include "model/noise_budget.h"
 
 namespace cryptogen {
+namespace api {
 namespace {
 
-struct Step {
-  Token token = 0;
-  std::vector<Logprob> likeliest{};
-};
-
-Step choose(model::Decoder& decoder, std::span<const Token> tokens, size_t logprobs,
-            const Progress& progress) {
-  if (logprobs == 0) return {.token = decoder.next_token(tokens, progress)};
-  Step step;
-  const auto rank = [&](std::span<const float> logits) {
-    const api::Distribution distribution(logits);
-    step = {.token = distribution.best(), .likeliest = distribution.likeliest(logprobs)};
-  };
-  decoder.logits(tokens, 1, rank, progress);
-  return step;
+Prediction prediction_for(std::span<const float> logits, Token token, size_t count) {
+  const Distribution distribution(logits);
+  return {.logprob = distribution.logprob(token), .likeliest = distribution.likeliest(count)};
 }
 
-// The prefill if `so_far` has no token yet, and else a decode step. Empty if it was cancelled.
-std::optional<Step> take_step(api::Session& session, Generation& so_far,
-                              const GenerateOptions& options) {
-  const bool prefill = so_far.tokens.empty();
+// One call of Client::generate.
+class Generator {
+ public:
+  Generator(Session& session, std::span<const Token> prompt, const GenerateOptions& options)
+      : session_(session),
+        config_(session.facts().config),
+        options_(options),
+        sampler_(options.sampling, config_.shape.vocabulary),
+        stops_(options.stop_strings),
+        text_(prompt.begin(), prompt.end()) {
+    if (text_.empty()) text_.push_back(config_.end_of_text.value());
+    result_.prompt = text_;
+    // The last token is never fed back, so it needs no room in the context.
+    limit_ = std::min(options.max_tokens, config_.shape.context - text_.size() + 1);
+  }
+
+  Generation run(const TokenCallback& on_token) && {
+    if (options_.score_prompt && options_.logprobs > 0 && text_.size() > 1) score_prompt();
+    while (result_.tokens.size() < limit_ && result_.finish_reason == FinishReason::kLength) {
+      // A long prompt is worth saving at once, in case the server is lost before the end.
+      if (result_.tokens.size() == 1) save(model::kMinChunk);
+      if (!step()) {
+        result_.finish_reason = FinishReason::kCancelled;
+        break;
+      }
+      const std::string piece = spell(text_.back());
+      result_.text += piece;
+      if (options_.on_step) options_.on_step(result_);
+      if (on_token) on_token(text_.back(), piece);
+    }
+    save(1);
+    return std::move(result_);
+  }
+
+ private:
+  bool is_prefill() const { return result_.tokens.empty(); }
+
+  size_t advance(std::span<const Token> text, bool reuse, const Session::Feed& feed) {
+    Timings& timings = result_.timings;
+    return session_.advance(text, reuse && options_.kv_cache, feed, options_, timings.setup,
+                            is_prefill() ? timings.prefill : timings.decode);
+  }
+
   // The clear engines have no link to abort, so a long prompt is abandoned from here.
-  const Progress progress = [&](std::string_view stage, u64 done, u64 total) {
-    if (options.stop.stop_requested()) throw Error("cancelled");
-    if (prefill && options.progress) options.progress(stage, done, total);
-  };
-  std::vector<Token> text = so_far.prompt;
-  text.insert(text.end(), so_far.tokens.begin(), so_far.tokens.end());
-  const bool reuse =
-      options.kv_cache && (!prefill || options.reuse_cache || session.has_prompt_cache());
+  Progress progress() const {
+    return [this](std::string_view stage, u64 done, u64 total) {
+      if (options_.stop.stop_requested()) throw Error("cancelled");
+      if (is_prefill() && options_.progress) options_.progress(stage, done, total);
+    };
+  }
 
-  std::optional<Step> step;
-  const auto feed = [&](model::Decoder& decoder, std::span<const Token> rest) {
-    step = choose(decoder, rest, options.logprobs, progress);
-  };
-  Timings& timings = so_far.timings;
-  const size_t kept = session.advance(text, reuse, feed, options, timings.setup,
-                                      prefill ? timings.prefill : timings.decode);
-  if (prefill) so_far.cached_tokens = kept;
-  return step;
-}
+  void score_prompt() {
+    std::vector<Prediction>& predictions = result_.prompt_predictions;
+    const auto score = [&](std::span<const float> logits) {
+      predictions.push_back(
+          prediction_for(logits, text_[predictions.size() + 1], options_.logprobs));
+    };
+    advance(std::span(text_).first(text_.size() - 1), /*reuse=*/false,
+            [&](model::Decoder& decoder, std::span<const Token> rest) {
+              predictions.clear();
+              decoder.logits(rest, rest.size(), score, progress());
+            });
+  }
+
+  // Adds a token, unless it is cancelled.
+  bool step() {
+    sampler_.prepare(result_.tokens);
+    std::optional<Token> token;
+    Prediction prediction;
+    const auto choose = [&](std::span<const float> logits) {
+      token = sampler_.choose(logits);
+      prediction = prediction_for(logits, *token, options_.logprobs);
+    };
+    const auto feed = [&](model::Decoder& decoder, std::span<const Token> rest) {
+      if (use_of_logits(options_).empty()) {
+        token = decoder.choose(rest, sampler_.offsets(), progress());
+      } else {
+        decoder.logits(rest, 1, choose, progress());
+      }
+    };
+    const bool continues = !is_prefill() || !result_.prompt_predictions.empty();
+    const size_t kept =
+        advance(text_, continues || options_.reuse_cache || session_.has_prompt_cache(), feed);
+    if (!continues) result_.cached_tokens = kept;
+    if (!token) return false;
+
+    text_.push_back(*token);
+    result_.tokens.push_back(*token);
+    if (options_.logprobs > 0) {
+      result_.token_logprobs.push_back(prediction.logprob);
+      result_.logprobs.push_back(std::move(prediction.likeliest));
+    }
+    return true;
+  }
+
+  // The text that the newest token lets out.
+  std::string spell(Token token) {
+    const bool ends_text = token == config_.end_of_text && !options_.ignore_end_of_text;
+    const bool is_last = ends_text || result_.tokens.size() == limit_;
+    std::string piece =
+        characters_.push(ends_text ? "" : session_.facts().tokenizer.bytes_of(token));
+    if (is_last) piece += characters_.finish();
+    piece = stops_.push(piece);
+    if (is_last) piece += stops_.finish();
+    if (ends_text || stops_.found()) result_.finish_reason = FinishReason::kStop;
+    return piece;
+  }
+
+  void save(size_t least) {
+    if (options_.kv_cache) session_.save(least, result_.timings.decode, options_.stop);
+  }
+
+  Session& session_;
+  const files::Config& config_;
+  const GenerateOptions& options_;
+  Sampler sampler_;
+  files::Utf8Stream characters_;
+  StopStrings stops_;
+  std::vector<Token> text_;  // The prompt, and then the generated tokens.
+  size_t limit_ = 0;
+  Generation result_;
+};
 
 }  // namespace
 
+void check_request(const ModelInfo& model, std::span<const Token> prompt,
+                   const GenerateOptions& options) {
+  model.check_prompt(prompt);
+  check_sampling(options.sampling, model.shape().vocabulary);
+  check_stop_strings(options.stop_strings);
+}
+
+std::string_view use_of_logits(const GenerateOptions& options) {
+  if (options.logprobs > 0) return "log-probabilities";
+  return needs_logits(options.sampling) ? "top-k, top-p or min-p" : "";
+}
+
+}  // namespace api
+
 Generation Client::generate(std::span<const Token> prompt, const GenerateOptions& options,
                             const TokenCallback& on_token) {
-  model().check_prompt(prompt);
-  if (options.logprobs > 0) session_->require_logits("log-probabilities");
-  const api::Facts& facts = session_->facts();
-  const std::optional<Token> end_of_text = facts.config.end_of_text;
-
-  Generation result;
-  result.prompt.assign(prompt.begin(), prompt.end());
-  if (prompt.empty()) result.prompt.push_back(end_of_text.value());
-  // The last token is never fed back, so it needs no room in the context.
-  const size_t limit =
-      std::min(options.max_tokens, facts.config.shape.context - result.prompt.size() + 1);
-  const auto save = [&](size_t least) {
-    if (options.kv_cache) session_->save(least, result.timings.decode, options.stop);
-  };
-
-  files::Utf8Stream characters;
-  while (result.tokens.size() < limit && result.finish_reason != FinishReason::kStop) {
-    // A long prompt is worth saving at once, in case the server is lost before the end.
-    if (result.tokens.size() == 1) save(model::kMinChunk);
-    std::optional<Step> step = take_step(*session_, result, options);
-    if (!step) {
-      result.finish_reason = FinishReason::kCancelled;
-      break;
-    }
-    result.tokens.push_back(step->token);
-    if (options.logprobs > 0) result.logprobs.push_back(std::move(step->likeliest));
-
-    const bool ends_text = step->token == end_of_text && !options.ignore_end_of_text;
-    if (ends_text) result.finish_reason = FinishReason::kStop;
-    std::string text = ends_text ? "" : characters.push(facts.tokenizer.bytes_of(step->token));
-    if (ends_text || result.tokens.size() == limit) text += characters.finish();
-    result.text += text;
-    if (on_token) on_token(step->token, text);
-  }
-  save(1);
-  return result;
+  api::check_request(model(), prompt, options);
+  if (const auto use = api::use_of_logits(options); !use.empty()) session_->require_logits(use);
+  return api::Generator(*session_, prompt, options).run(on_token);
 }
 
 }  // namespace cryptogen

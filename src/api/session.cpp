@@ -54,7 +54,8 @@ std::string Session::server_target() const {
 }
 
 void Session::observe(std::function<void(net::Direction, std::span<const u8>)> observer) {
-  if (connection_) connection_->link.observe(std::move(observer));
+  observer_ = std::move(observer);
+  if (connection_) connection_->link.observe(observer_);
 }
 
 void Session::require_logits(std::string_view purpose) const {
@@ -161,6 +162,7 @@ std::unique_ptr<Connection> Session::connect(const std::stop_token& stop) {
   const auto start = Clock::now();
   auto connection = std::make_unique<Connection>(
       dial_(), options_, prompt_cache_ ? prompt_cache_->key() : Prg::from_system(), stop);
+  connection->link.observe(observer_);
   charged_ = connection->link.traffic();
   greetings_ = {.seconds = std::chrono::duration<double>(Clock::now() - start).count(),
                 .bytes = charged_.bytes(),

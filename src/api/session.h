@@ -37,10 +37,13 @@ class Session {
   bool has_prompt_cache() const { return prompt_cache_ != nullptr; }
   bool reveals_logits() const { return !connection_ || connection_->client.reveals_logits(); }
 
+  /// Whether it has closed for good.
+  bool is_spent() const { return closed_ && options_.retries == 0; }
+
   /// What the cache takes in the memory of the party that holds it.
   u64 cache_bytes() { return decoder().cache_bytes(); }
 
-  /// Shows `observer` each message of the present connection; see net::Link.
+  /// Shows `observer` each message from now on, on later connections too; see net::Link.
   void observe(std::function<void(net::Direction, std::span<const u8>)> observer);
 
   /// Throws InputError, naming `purpose`, unless the decoder will give logits.
@@ -77,6 +80,7 @@ class Session {
 
   Dial dial_;
   ClientOptions options_;
+  std::function<void(net::Direction, std::span<const u8>)> observer_;
   std::unique_ptr<PromptCache> prompt_cache_;
   std::optional<Cost> greetings_;  // Until `set_up` has passed them on.
   net::Traffic charged_;

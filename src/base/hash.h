@@ -7,7 +7,7 @@
 
 #include "base/integers.h"
 
-struct crypto_generichash_blake2b_state;
+struct crypto_generichash_blake2b_state;  // NOLINT(readability-identifier-naming): libsodium's
 
 namespace cryptogen {
 

@@ -1,9 +1,9 @@
 add_executable(cryptogen
   arguments.cpp backend.cpp bench.cpp bench_report.cpp bench_row.cpp child.cpp console.cpp failure.cpp
-  generate.cpp json.cpp key_file.cpp main.cpp monitor.cpp own_server.cpp pass.cpp perplexity.cpp
-  serve.cpp signals.cpp)
+  gateway.cpp generate.cpp json.cpp key_file.cpp main.cpp monitor.cpp own_server.cpp
+  pass.cpp perplexity.cpp serve.cpp signals.cpp)
 target_compile_definitions(cryptogen PRIVATE CRYPTOGEN_VERSION="${PROJECT_VERSION}")
-target_link_libraries(cryptogen PRIVATE cryptogen::cryptogen cryptogen_protocol cryptogen_web
+target_link_libraries(cryptogen PRIVATE cryptogen::cryptogen cryptogen_gateway
                                         CLI11::CLI11 nlohmann_json::nlohmann_json
                                         PkgConfig::OpenBLAS spdlog::spdlog)
 set_target_properties(cryptogen PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
@@ -12,5 +12,3 @@ cryptogen_allocator(cryptogen)
 
 # These run once, on a few words, and are slow to optimise.
 set_source_files_properties(arguments.cpp json.cpp PROPERTIES COMPILE_OPTIONS -O0)
-
-install(TARGETS cryptogen)

@@ -2,77 +2,12 @@
 
 #include <fmt/core.h>
 
-#include <CLI/CLI.hpp>
-#include <charconv>
-#include <limits>
 #include <span>
+
+#include "cli/option_kinds.h"
 
 namespace cryptogen::cli {
 namespace {
-
-constexpr i64 kMaxCount = std::numeric_limits<i32>::max();
-
-// CLI11 alone would read "010" as eight, and wrap "-1" into an unsigned option.
-CLI::Validator whole_number(i64 least, i64 most = kMaxCount) {
-  const auto check = [=](std::string& text) -> std::string {
-    i64 number = 0;
-    const char* last = text.data() + text.size();
-    const auto [end, error] = std::from_chars(text.data(), last, number);
-    if (error != std::errc{} || end != last || number < least || number > most) {
-      return fmt::format("'{}' is not a whole number from {} to {}", text, least, most);
-    }
-    text = std::to_string(number);
-    return {};
-  };
-  return {check, ""};
-}
-
-template <class T>
-CLI::Option* add_number(CLI::App& app, const std::string& name, T& value, const std::string& help,
-                        i64 least, i64 most = kMaxCount) {
-  return app.add_option(name, value, help)->transform(whole_number(least, most))->type_name("N");
-}
-
-template <class T>
-CLI::Option* add_choice(CLI::App& app, const std::string& name, T& value, const std::string& help,
-                        const std::vector<std::pair<std::string, T>>& choices) {
-  std::string names;
-  for (const auto& choice : choices) names += (names.empty() ? "" : "|") + choice.first;
-  const auto choose = [=, &value](const std::string& text) {
-    const auto found = std::ranges::find(choices, text, &std::pair<std::string, T>::first);
-    if (found == choices.end()) {
-      throw CLI::ValidationError(name, fmt::format("'{}' is not one of {}", text, names));
-    }
-    value = found->second;
-  };
-  return app.add_option_function<std::string>(name, choose, help)->type_name(names);
-}
-
-CLI::Option* add_text(CLI::App& app, const std::string& name, std::optional<std::string>& value,
-                      const std::string& help) {
-  // Bound directly, an empty text would count as none.
-  return app.add_option_function<std::string>(
-      name, [&value](const std::string& text) { value = text; }, help);
-}
-
-CLI::Option* add_seconds(CLI::App& app, const std::string& name, std::chrono::milliseconds& time,
-                         const std::string& help) {
-  const auto set = [&time](i64 seconds) { time = std::chrono::seconds(seconds); };
-  return app.add_option_function<i64>(name, set, help)
-      ->transform(whole_number(0))
-      ->type_name("SECONDS")
-      ->default_str(std::to_string(time / std::chrono::seconds(1)));
-}
-
-// An empty path would switch its option off, TLS among them, and a script can pass one by mistake.
-CLI::Option* add_path(CLI::App& app, const std::string& name, std::filesystem::path& value,
-                      const std::string& help) {
-  const auto set = [name, &value](const std::string& text) {
-    if (text.empty()) throw CLI::ValidationError(name, "the path is empty");
-    value = text;
-  };
-  return app.add_option_function<std::string>(name, set, help)->type_name("FILE");
-}
 
 void add_common(CLI::App& app, Common& common) {
   const auto add_verbosity = [&](const char* name, Verbosity verbosity, const char* help) {
@@ -146,6 +81,51 @@ void add_prompt(CLI::App& app, PromptSource& prompt) {
       ->excludes(text, file);
 }
 
+// As llama.cpp writes it: 15043+1, or 15043-inf to ban the token.
+std::pair<Token, double> read_bias(std::string_view text) {
+  const size_t sign = text.find_first_of("+-");
+  std::pair<Token, double> bias;
+  if (sign == std::string_view::npos || !read_number(text.substr(0, sign), bias.first) ||
+      !read_number(text.substr(text[sign] == '+' ? sign + 1 : sign), bias.second)) {
+    throw CLI::ValidationError(
+        "--logit-bias",
+        fmt::format("'{}' is not a token and a signed bias, such as 198-1.5", text));
+  }
+  return bias;
+}
+
+void add_sampling(CLI::App& app, Sampling& sampling) {
+  add_real(app, "--temp", sampling.temperature, "The temperature; 0 takes the likeliest token");
+  const auto set_seed = [&sampling](i64 seed) {
+    if (seed >= 0) sampling.seed = static_cast<u64>(seed);
+  };
+  app.add_option_function<i64>("-s,--seed", set_seed, "For the sampler alone; -1 is random")
+      ->transform(whole_number(-1, std::numeric_limits<i64>::max()))
+      ->type_name("N")
+      ->default_str("-1");
+  add_number(app, "--top-k", sampling.top_k, "Keep the N likeliest tokens; needs logits", 0)
+      ->capture_default_str();
+  add_real(app, "--top-p", sampling.top_p, "Keep this much probability; needs logits");
+  add_real(app, "--min-p", sampling.min_p, "Keep down to X times the best; needs logits");
+  add_real(app, "--presence-penalty", sampling.presence_penalty, "For a token that has appeared");
+  add_real(app, "--frequency-penalty", sampling.frequency_penalty, "For each time that it has");
+  const auto add_bias = [&sampling](const std::string& text) {
+    const auto [token, bias] = read_bias(text);
+    sampling.logit_bias[token] += bias;
+  };
+  add_repeated(app, "--logit-bias", add_bias, "Such as 198+1.5, or 198-inf to ban")
+      ->type_name("TOKEN+X");
+}
+
+void describe(CLI::App& app, Gateway& command) {
+  app.add_option("--host", command.host, "A loopback address to listen on")
+      ->type_name("HOST")
+      ->capture_default_str();
+  add_number(app, "--port", command.port, "0 picks a free one", 0, 65535)->capture_default_str();
+  add_server(app, command.placement);
+  add_recovery(app, command.placement);
+}
+
 void describe(CLI::App& app, Generate& command) {
   add_prompt(app, command.prompt);
   add_number(app, "-n,--n-predict", command.max_tokens, "Tokens to generate; -1 fills the context",
@@ -155,6 +135,10 @@ void describe(CLI::App& app, Generate& command) {
   add_number(app, "--logprobs", command.logprobs,
              "Report the N likeliest tokens at each step; implies --json", 0)
       ->capture_default_str();
+  add_sampling(app, command.sampling);
+  add_repeated(
+      app, "--stop", [&command](const std::string& text) { command.stop_strings.push_back(text); },
+      "End the text before this");
   add_no_kv_cache(app, command.no_kv_cache);
   add_engine(app, command.placement);
   add_server(app, command.placement);
@@ -270,6 +254,8 @@ void add_commands(CLI::App& app, Invocation& invocation) {
                         "-p \"The dog\" -n 16");
   add_command<Serve>(app, invocation, "serve", "Serve a model whose weights clients never see",
                      "-m distilbert/distilgpt2 --port 7878");
+  add_command<Gateway>(app, invocation, "gateway", "Offer OpenAI's API and a page, on this machine",
+                       "--server localhost:7878");
   add_command<Score>(app, invocation, "perplexity", "Measure how well the model predicts a text",
                      "-f book.txt --max-tokens 128 --against float");
   add_command<Bench>(app, invocation, "bench", "Measure time, traffic and memory",

@@ -46,6 +46,14 @@ struct Generate {
   size_t logprobs = 0;
   bool ignore_eos = false;
   bool no_kv_cache = false;
+  Sampling sampling;
+  std::vector<std::string> stop_strings;
+};
+
+struct Gateway {
+  Placement placement;
+  std::string host = "127.0.0.1";
+  std::uint16_t port = 8080;
 };
 
 struct Serve {
@@ -96,10 +104,12 @@ struct TimePass {
   ModelShape shape;
 };
 
-using Command = std::variant<Generate, Serve, Tokenize, Score, Bench, ServeParent, TimePass>;
+using Command =
+    std::variant<Generate, Serve, Gateway, Tokenize, Score, Bench, ServeParent, TimePass>;
 
 void run(const Generate& command, const Common& common, Console& console);
 void run(const Serve& command, const Common& common, Console& console);
+void run(const Gateway& command, const Common& common, Console& console);
 void run(const Tokenize& command, const Common& common, Console& console);
 void run(const Score& command, const Common& common, Console& console);
 void run(const Bench& command, const Common& common, Console& console);

@@ -123,7 +123,8 @@ Progress Console::progress() {
 }
 
 void Console::end_line() {
-  if (line_open_) write_aside("\n");
+  if (!line_open_) return;
+  write_aside("\n");
   line_open_ = false;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <exception>
 #include <string>
@@ -15,7 +16,8 @@ enum class Verbosity { kQuiet, kNormal, kVerbose };
 /// Whoever read standard output has had enough, as `head` soon has. It is no failure.
 class OutputClosed : public std::exception {};
 
-/// Results go to standard output, and all else to standard error. One thread at a time.
+/// Results go to standard output, and all else to standard error. One thread at a time,
+/// except that any may write whole lines once no bar or echo is open.
 class Console {
  public:
   Console();
@@ -48,7 +50,7 @@ class Console {
   Verbosity verbosity_ = Verbosity::kNormal;
   bool terminal_;     // Whether standard error is a terminal that can redraw a line.
   bool interleaved_;  // Whether both streams end up before the same eyes.
-  bool line_open_ = false;
+  std::atomic<bool> line_open_ = false;
 
   std::string stage_;  // Empty between stages.
   Clock::time_point stage_start_;

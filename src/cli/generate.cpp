@@ -3,6 +3,7 @@
 
 #include <limits>
 
+#include "api/generate.h"
 #include "api/memory.h"
 #include "cli/backend.h"
 #include "cli/commands.h"
@@ -51,17 +52,20 @@ std::string closing_line(const Generation& generation) {
 void run(const Generate& command, const Common& common, Console& console) {
   const bool json = common.json || command.logprobs > 0;
   const std::string text = read_prompt(command.prompt, console);
-  Backend backend(command.placement, common, {.logits = command.logprobs > 0}, console);
-  const std::vector<Token> prompt = backend.model().tokenize(text);
-  backend.model().check_prompt(prompt);
-
   const GenerateOptions options{.max_tokens = command.max_tokens < 0
                                                   ? std::numeric_limits<size_t>::max()
                                                   : static_cast<size_t>(command.max_tokens),
                                 .ignore_end_of_text = command.ignore_eos,
                                 .logprobs = command.logprobs,
                                 .progress = console.progress(),
-                                .kv_cache = !command.no_kv_cache};
+                                .kv_cache = !command.no_kv_cache,
+                                .sampling = command.sampling,
+                                .stop_strings = command.stop_strings};
+  Backend backend(command.placement, common, {.logits = !api::use_of_logits(options).empty()},
+                  console);
+  const std::vector<Token> prompt = backend.model().tokenize(text);
+  api::check_request(backend.model(), prompt, options);
+
   bool started = false;
   const auto stream = [&](Token /*token*/, std::string_view piece) {
     if (json) return;

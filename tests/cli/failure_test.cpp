@@ -47,6 +47,9 @@ TEST_F(Failure, WrongUsage) {
   expect_error(run({"serve", "-np", "0"}), 2, "from 1 to");
   expect_error(run({"serve", "--tls-cert", ""}), 2, "the path is empty");
   expect_error(run({"serve", "--api-key-file", file("keys", "# none\n\n")}), 2, "no API key");
+  expect_error(run({"generate", "--temp", "0,7"}), 2, "'0,7' is not a number");
+  expect_error(run({"generate", "--logit-bias", "the"}), 2, "198-1.5");
+  expect_error(run(on_model({"generate", "--top-p", "2"})), 2, "top-p must be from 0 to 1");
   expect_error(run({"generate", "--tls"}), 2, "--server");
   expect_error(run({"generate", "--engine", "float", "--prompt-cache", "a"}), 2, "secure engine");
   expect_error(run(on_model({"bench", "-d", "159"})), 2, "context of 160");

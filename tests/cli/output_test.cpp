@@ -30,7 +30,7 @@ class Output : public WithProgram {
 };
 
 TEST_F(Output, EveryCommandHasHelpWithAnExample) {
-  for (const char* command : {"generate", "serve", "perplexity", "bench", "tokenize"}) {
+  for (const char* command : {"generate", "serve", "gateway", "perplexity", "bench", "tokenize"}) {
     EXPECT_TRUE(holds(run({"--help"}).out, command));
     const Outcome help = run({command, "--help"});
     EXPECT_EQ(help.status, 0);
@@ -108,6 +108,23 @@ TEST_F(Output, TheTextIsTheSameWithAndWithoutJson) {
   EXPECT_EQ(plain.out, result["text"].get<std::string>());
   EXPECT_EQ(plain.err, "");
   EXPECT_EQ(result["prompt_tokens"], Json::array({kTinyShape.vocabulary - 1}));
+}
+
+TEST_F(Output, SamplingFlagsReachTheSampler) {
+  const auto text = [&](Arguments flags) {
+    flags.insert(flags.begin(), {"generate", "--engine", "float", "-n", "6", "--ignore-eos"});
+    return run(on_model(flags)).out;
+  };
+  EXPECT_EQ(text({"--temp", "9", "-s", "4"}), text({"--temp", "9", "--seed", "4"}));
+  EXPECT_NE(text({"--temp", "9", "-s", "4"}), text({}));
+  for (const char* filter : {"--top-k=1", "--top-p=0", "--min-p=1"}) {
+    EXPECT_EQ(text({"--temp", "9", filter}), text({}));
+  }
+  EXPECT_EQ(text({"--logit-bias", "91+900", "--logit-bias", "93+999", "--logit-bias", "93-inf"}),
+            "[[[[[[");
+  EXPECT_EQ(text({"--logit-bias", "91+5000", "--logit-bias", "93+4000", "--frequency-penalty",
+                  "2000", "--stop", "][]", "--stop", "[a,b]"}),
+            "[");
 }
 
 TEST_F(Output, TheCountOfTokensRunsFromNoneToAFullContext) {

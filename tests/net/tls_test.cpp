@@ -45,8 +45,9 @@ TEST_F(Secured, MessagesOfEverySizeCrossAndTheWireIsWhatIsCounted) {
       framed += 8 + size;
     }
     // A record adds 22 bytes.
+    const u64 expected = framed + framed / Tls::kRecordSize * 22;
     for (const u64 counted : {link.traffic().sent, link.traffic().received}) {
-      EXPECT_NEAR(counted, framed + framed / Tls::kRecordSize * 22, 2000);
+      EXPECT_NEAR(counted, expected, 2000);
     }
   });
 }

@@ -87,7 +87,9 @@ class Daemon:
         return fetch("http://" + self.said(r"metrics on (\S+)\n") + path)
 
     def metric(self, series):
-        return int(re.search(rf"^{re.escape(series)} (\d+)", self.get("/metrics")[1], re.M)[1])
+        return int(
+            re.search(rf"^{re.escape(series)} (\d+)", self.get("/metrics")[1], re.MULTILINE)[1]
+        )
 
 
 class Relay:
@@ -155,6 +157,9 @@ class WithProgram(unittest.TestCase):
         place = "--port", port, "--metrics-port", 0, "--cache-dir", self.caches
         return Daemon(self, *prefix, PROGRAM, "serve", "-m", self.model, *place, *access, *flags)
 
+    def gateway(self, *flags):
+        return Daemon(self, PROGRAM, "gateway", "--port", 0, *flags)
+
     def start(self, *flags, prefix=()):
         command = list(map(str, [*prefix, PROGRAM, "generate", "--ignore-eos", *flags]))
         process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -182,12 +187,12 @@ class WithProgram(unittest.TestCase):
         flags = "-m", self.model, "--engine", "float", "--json", *flags
         return json.loads(self.finish(self.start(*flags))[0])
 
-    def clear_case(self, start, count):
+    def clear_case(self, start, count, end=""):
         """A prompt whose continuation has no near tie, so that every engine must give just that."""
-        for ending in range(1000):
-            result = self.in_float("-p", f"{start}{ending}", "-n", count, "--logprobs", 2)
+        for number in range(1000):
+            result = self.in_float("-p", f"{start}{number}{end}", "-n", count, "--logprobs", 2)
             if all(a["logprob"] - b["logprob"] > NEAR_TIE for a, b in result["logprobs"]):
-                return result | {"prompt": f"{start}{ending}"}
+                return result | {"prompt": f"{start}{number}{end}"}
         raise AssertionError("every prompt has a near tie")
 
     @contextlib.contextmanager

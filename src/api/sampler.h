@@ -1,0 +1,44 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "base/prg.h"
+#include "cryptogen/generation.h"
+
+// Sampling by the Gumbel-max trick: the largest of logit + T * Gumbel noise is distributed as the
+// softmax at temperature T. So sampling is an argmax with offsets that only the client knows, and
+// the logits can stay secret.
+
+namespace cryptogen::api {
+
+/// Throws InputError, naming the setting, if one is out of range.
+void check_sampling(const Sampling& sampling, size_t vocabulary);
+
+/// Whether any filter is on.
+bool needs_logits(const Sampling& sampling);
+
+class Sampler {
+ public:
+  /// `sampling` has been checked, and must outlive it.
+  Sampler(const Sampling& sampling, size_t vocabulary);
+
+  /// Draws the offsets for the step that follows these generated tokens.
+  void prepare(std::span<const Token> generated);
+
+  /// For Decoder::choose.
+  std::span<const double> offsets() const { return offsets_; }
+
+  /// The same choice from logits in the clear, among the tokens that pass the filters.
+  Token choose(std::span<const float> logits) const;
+
+ private:
+  std::vector<Token> candidates(std::span<const float> logits) const;
+
+  const Sampling* sampling_;
+  Prg noise_;
+  std::vector<double> shifts_;   // biases and penalties
+  std::vector<double> offsets_;  // and noise
+};
+
+}  // namespace cryptogen::api

@@ -1,0 +1,32 @@
+#include "gateway/gateway.h"
+
+#include <latch>
+
+#include "cli/backend.h"
+#include "cli/commands.h"
+#include "cli/json.h"
+#include "cli/signals.h"
+
+namespace cryptogen::cli {
+
+void run(const Gateway& command, const Common& common, Console& console) {
+  std::optional<Backend> backend;
+  // A server does not tell its model's name.
+  gateway::Gateway gateway(command.host, command.port,
+                           command.placement.server ? "cryptogen" : common.model.name);
+  console.note("the page is at http://" + gateway.address());
+
+  // Whoever runs a server of their own has the weights, so its logits may as well be at hand.
+  backend.emplace(command.placement, common, Needs{.logits = true}, console);
+  gateway.start([&] { return backend->connect(); },
+                [&](std::string_view line) { console.note(line); });
+
+  const StopOnSignal stop;
+  if (common.json) console.print(listening_json(gateway.address()));
+  console.announce("listening on " + gateway.address());
+  std::latch signalled(1);
+  const std::stop_callback on_stop(stop.token(), [&] { signalled.count_down(); });
+  signalled.wait();
+}
+
+}  // namespace cryptogen::cli

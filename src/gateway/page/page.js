@@ -1,0 +1,123 @@
+// Text only ever reaches the page as text nodes, so markup in a prompt or an answer stays text.
+"use strict";
+
+const $ = (id) => document.getElementById(id);
+const UNREACHABLE = "The gateway does not answer. Is it still running?";
+
+let ready = false;
+let running = null; // The AbortController of this page's generation.
+let resting = "Ready."; // What to say while there is none.
+
+function show(id, text) {
+  // An unchanged status must not be announced again.
+  if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+function showError(message) {
+  show("error", message);
+  $("error").hidden = !message;
+}
+
+// `fraction` is null while idle, and NaN when it is not known.
+function showStatus(text, fraction) {
+  show("status", text);
+  $("progress").classList.toggle("idle", fraction === null);
+  if (Number.isFinite(fraction)) $("progress").value = fraction;
+  else $("progress").removeAttribute("value");
+  $("generate").disabled = !ready || running !== null;
+  $("stop").disabled = running === null;
+}
+
+function showState(state) {
+  show("model", `Model: ${state.model}, ${state.context} tokens of context.`);
+  for (const id of ["prompt_tokens", "cached_tokens", "generated_tokens"]) show(id, `${state[id]}`);
+  for (const id of ["sent", "received", "cache_bytes"]) show(id, `${(state[id] / 1e6).toFixed(1)} MB`);
+  show("seconds", `${state.seconds.toFixed(1)} s`);
+  show("sample", state.sample || "Nothing yet.");
+
+  if (!running) showStatus(resting, null);
+  else if (state.stage === "prefill") showStatus("Reading the prompt, encrypted…", state.done / state.total);
+  else if (state.stage === "decode") showStatus("Generating…", state.generated_tokens / running.tokens);
+  else showStatus("Setting up…", NaN);
+}
+
+async function watch() {
+  try {
+    const response = await fetch("/page/state");
+    const state = await response.json();
+    ready = response.ok;
+    if ($("error").textContent === UNREACHABLE) showError("");
+    if (ready) showState(state);
+    else showStatus("Loading the model…", NaN);
+  } catch {
+    ready = false;
+    showStatus("Not connected.", null);
+    showError(UNREACHABLE);
+  }
+  setTimeout(watch, document.hidden ? 2000 : 250);
+}
+
+async function* eventsOf(response) {
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let pending = ""; ; ) {
+    const { value, done } = await reader.read();
+    if (done) throw new Error("The gateway stopped in the middle of its answer.");
+    const events = (pending + value).split("\n\n");
+    pending = events.pop();
+    for (const event of events) {
+      if (event === "data: [DONE]") return;
+      yield JSON.parse(event.slice("data: ".length));
+    }
+  }
+}
+
+async function generate() {
+  const request = {
+    prompt: $("prompt").value,
+    max_tokens: $("tokens").valueAsNumber,
+    temperature: $("temperature").valueAsNumber,
+    seed: $("seed").value ? $("seed").valueAsNumber : null,
+    stop: $("until").value || null,
+    stream: true,
+  };
+  running = Object.assign(new AbortController(), { tokens: request.max_tokens });
+  show("echo", request.prompt);
+  show("answer", "");
+  showError("");
+  const byButton = document.activeElement === $("generate");
+  showStatus("Setting up…", NaN);
+  if (byButton) $("stop").focus();
+
+  try {
+    const response = await fetch("/v1/completions", {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(request),
+      signal: running.signal,
+    });
+    if (!response.ok) throw new Error((await response.json()).error.message);
+    for await (const chunk of eventsOf(response)) {
+      if (chunk.error) throw new Error(chunk.error.message);
+      $("answer").append(chunk.choices[0].text);
+    }
+    resting = "Done.";
+  } catch (error) {
+    resting = running.signal.aborted ? "Stopped." : "Failed.";
+    if (!running.signal.aborted) showError(error instanceof TypeError ? UNREACHABLE : error.message);
+  }
+  running = null;
+  const onStop = document.activeElement === $("stop");
+  showStatus(resting, null);
+  if (onStop) $("generate").focus();
+}
+
+$("form").addEventListener("submit", (event) => {
+  event.preventDefault();
+  if (ready && !running) generate();
+});
+$("stop").addEventListener("click", () => running?.abort());
+document.addEventListener("keydown", (event) => {
+  if (event.key === "Escape") running?.abort();
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) $("form").requestSubmit();
+});
+watch();

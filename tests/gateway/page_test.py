@@ -1,0 +1,99 @@
+"""The page, in headless Chromium. SCREENSHOTS names a folder for pictures of it."""
+
+import os
+import shutil
+import unittest
+
+from selenium import webdriver
+from selenium.webdriver import Keys
+
+from harness import WithProgram, wait_until
+
+os.environ["NO_PROXY"] = "127.0.0.1,localhost"
+MARKUP = "<img src=x onerror=document.title='run'><b>"
+
+# The tiny model cannot be made to write markup, so its answer is swapped on the way in.
+SWAP_THE_ANSWER = """
+const event = `data: ${JSON.stringify({choices: [{text: arguments[0]}]})}\\n\\ndata: [DONE]\\n\\n`;
+const real = window.fetch;
+window.fetch = (url, options) => options ? Promise.resolve(new Response(event)) : real(url);
+"""
+
+
+@unittest.skipUnless(shutil.which("chromedriver"), "chromium-driver is not installed")
+class Page(WithProgram):
+    def setUp(self):
+        super().setUp()
+        self.daemon = self.gateway("-m", self.model)
+        options = webdriver.ChromeOptions()
+        options.add_argument("--headless=new")
+        options.add_argument("--no-sandbox")  # It may run as root, and sees only our page.
+        options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+        service = webdriver.ChromeService(shutil.which("chromedriver"))
+        self.browser = self.enterContext(webdriver.Chrome(options, service))
+        self.browser.get(f"http://{self.daemon.address}/")
+        self.wait_for("Ready.")
+
+    def part(self, name):
+        return self.browser.find_element(value=name)
+
+    def text(self, name):
+        return self.part(name).get_property("textContent")
+
+    def wait_for(self, status):
+        wait_until(lambda: self.text("status") == status)
+
+    def ask(self, prompt, tokens):
+        for name, value in ("tokens", tokens), ("prompt", prompt):
+            self.part(name).clear()
+            self.part(name).send_keys(value)
+        self.part("prompt").send_keys(Keys.CONTROL, Keys.ENTER)
+
+    def photograph(self, name):
+        if folder := os.environ.get("SCREENSHOTS"):
+            self.browser.save_screenshot(f"{folder}/{name}.png")
+
+    def test_text_streams_in_and_stops_and_markup_stays_text(self):
+        case = self.clear_case(MARKUP, 3)
+        self.ask(case["prompt"], 3)
+        self.wait_for("Done.")
+        self.assertEqual((self.text("echo"), self.text("answer")), (case["prompt"], case["text"]))
+        wait_until(lambda: self.text("generated_tokens") == "3")
+        self.assertEqual(self.text("prompt_tokens"), str(len(case["prompt_tokens"])))
+        self.assertRegex(self.text("sample"), "^([0-9a-f]{2} ?){96}$")
+        self.photograph("done")
+
+        for turn, stop in enumerate(
+            [self.part("stop").click, lambda: self.part("prompt").send_keys(Keys.ESCAPE)], 1
+        ):
+            self.ask("a", 150)
+            wait_until(lambda: self.text("answer"))
+            self.wait_for("Generating…")
+            self.photograph("streaming")
+            stop()
+            self.wait_for("Stopped.")
+            wait_until(lambda turn=turn: self.daemon.log().count("; cancelled") == turn)
+
+        self.browser.execute_script(SWAP_THE_ANSWER, MARKUP)
+        self.ask(MARKUP, 1)
+        self.wait_for("Done.")
+        self.assertEqual(self.text("output"), MARKUP * 2)
+        self.assertEqual(self.browser.find_elements("css selector", "img, b"), [])
+        self.assertEqual((self.browser.title, self.browser.get_log("browser")), ("CryptoGen", []))
+
+    def test_errors_show_and_a_narrow_screen_holds_it_all(self):
+        phone = {"width": 340, "height": 1100, "deviceScaleFactor": 1, "mobile": True}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        self.ask("Z" * 200, 1)
+        self.wait_for("Failed.")
+        self.assertIn("the prompt has 200 tokens", self.part("error").text)
+        self.assertEqual(self.browser.execute_script("return document.body.scrollWidth"), 340)
+        self.photograph("narrow")
+        self.daemon.kill()
+        self.wait_for("Not connected.")
+        self.assertFalse(self.part("generate").is_enabled())
+
+
+if __name__ == "__main__":
+    unittest.main()
