@@ -21,6 +21,9 @@ Facts load_facts(const ModelSource& source, const Progress& progress);
 /// before the download if the machine does not have them.
 files::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress);
 
+/// Throws ProtocolError unless a server that has come back offers what it did before.
+void require_same_model(const Facts& now, const Facts& before);
+
 /// Throws InputError if a token lies outside the vocabulary.
 void check_tokens(std::span<const Token> tokens, size_t vocabulary);
 

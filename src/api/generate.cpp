@@ -84,6 +84,7 @@ class Generator {
               predictions.clear();
               decoder.logits(rest, rest.size(), score, progress());
             });
+    if (predictions.size() + 1 < text_.size()) result_.finish_reason = FinishReason::kCancelled;
   }
 
   // Adds a token, unless it is cancelled.

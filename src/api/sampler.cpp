@@ -72,8 +72,8 @@ void Sampler::prepare(std::span<const Token> generated) {
     shifts_[token] -= sampling_->presence_penalty;
   }
 
+  // Greedy runs draw noise too, so that the server waits as long for their next request.
   offsets_ = shifts_;
-  if (sampling_->temperature == 0) return;
   std::vector<u64> words(offsets_.size());
   noise_.fill(words);
   for (size_t i = 0; i < words.size(); ++i)

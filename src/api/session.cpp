@@ -174,10 +174,7 @@ void Session::reconnect(const std::stop_token& stop) {
   // The old connection may still hold the very place that the new one would wait for.
   connection_->link.aborter()();
   std::unique_ptr<Connection> fresh = connect(stop);
-  if (fresh->client.config() != facts().config ||
-      fresh->client.tokenizer().serialize() != facts().tokenizer.serialize()) {
-    throw ProtocolError("the server came back with another model");
-  }
+  require_same_model({fresh->client.config(), fresh->client.tokenizer()}, facts());
   connection_ = std::move(fresh);
   text_.reset();
   closed_ = false;

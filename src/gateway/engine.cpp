@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "api/session.h"
+#include "gateway/ticker.h"
 
 namespace cryptogen::gateway {
 namespace {
@@ -13,6 +14,9 @@ constexpr size_t kSampleSize = 96;
 constexpr size_t kLargeMessage = 100'000;
 constexpr std::chrono::milliseconds kTurnPause{50};
 
+// An abandoned step that takes longer than this has lost its server, and the cache with it.
+constexpr std::chrono::seconds kStepGrace{15};
+
 }  // namespace
 
 Engine::Engine(std::function<Client()> connect, std::function<void(std::string_view)> log)
@@ -20,7 +24,7 @@ Engine::Engine(std::function<Client()> connect, std::function<void(std::string_v
       log_(std::move(log)),
       client_(open()),
       model_(client_->model()),
-      tokenizer_(api::Session::of(*client_).facts().tokenizer) {}
+      facts_(api::Session::of(*client_).facts()) {}
 
 Client Engine::open() {
   Client client = connect_();
@@ -46,10 +50,15 @@ Generation Engine::generate(std::span<const Token> prompt, GenerateOptions optio
     return nothing;
   }
 
-  const std::stop_source cancel;
+  std::stop_source cancel;
   std::atomic<bool> decoding = false;
-  const std::stop_callback on_abandon(abandoned, [&] {
-    if (!decoding) cancel.request_stop();
+  auto wanted_at = Clock::now();
+  const std::jthread watchdog = ticker(kTurnPause, [&] {
+    if (!abandoned.stop_requested()) {
+      wanted_at = Clock::now();
+    } else if (!decoding || Clock::now() - wanted_at > kStepGrace) {
+      cancel.request_stop();
+    }
   });
   options.stop = cancel.get_token();
   options.progress = [this](std::string_view stage, u64 done, u64 total) {
@@ -85,7 +94,9 @@ Generation Engine::take_turn(std::span<const Token> prompt, const GenerateOption
   try {
     if (!client_ || api::Session::of(*client_).is_spent()) {
       client_.reset();
-      client_ = open();
+      Client fresh = open();
+      api::require_same_model(api::Session::of(fresh).facts(), facts_);
+      client_ = std::move(fresh);
     }
     Generation result = client_->generate(prompt, options);
     has_logits_ = api::Session::of(*client_).reveals_logits();

@@ -6,9 +6,9 @@
 #include <mutex>
 #include <optional>
 
+#include "api/facts.h"
 #include "api/places.h"
 #include "cryptogen/client.h"
-#include "files/tokenizer.h"
 #include "net/link.h"
 
 namespace cryptogen::gateway {
@@ -36,7 +36,7 @@ class Engine {
   Engine(std::function<Client()> connect, std::function<void(std::string_view line)> log);
 
   const ModelInfo& model() const { return model_; }
-  const files::Tokenizer& tokenizer() const { return tokenizer_; }
+  const files::Tokenizer& tokenizer() const { return facts_.tokenizer; }
   bool has_logits() const { return has_logits_; }
   Activity activity() const;
 
@@ -54,7 +54,7 @@ class Engine {
 
   std::function<Client()> connect_;
   std::function<void(std::string_view)> log_;
-  api::Places turns_{1, SIZE_MAX};
+  api::Places turns_{1, 48};  // Fewer than the site takes, so that it can still say "busy".
   std::atomic<bool> has_logits_ = false;
 
   mutable std::mutex mutex_;  // For the next two.
@@ -63,7 +63,7 @@ class Engine {
 
   std::optional<Client> client_;
   ModelInfo model_;
-  files::Tokenizer tokenizer_;
+  api::Facts facts_;
 };
 
 }  // namespace cryptogen::gateway

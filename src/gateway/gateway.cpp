@@ -8,6 +8,7 @@
 #include "files/utf8.h"
 #include "gateway/answer.h"
 #include "gateway/page.h"
+#include "gateway/ticker.h"
 #include "net/address.h"
 
 namespace cryptogen::gateway {
@@ -65,6 +66,23 @@ web::Response asset(std::string_view type, std::string_view text) {
           .headers = {{"Content-Security-Policy",
                        "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
                        "frame-ancestors 'none'"}}};
+}
+
+void send_events(Engine& engine, const Job& job, const std::string& model,
+                 const web::Response::Write& write) {
+  std::mutex mutex;
+  const auto send = [&](std::string_view field, std::string_view value) {
+    const std::scoped_lock lock(mutex);
+    write(fmt::format("{}: {}\n\n", field, value));
+  };
+  // A prefill can take longer than callers wait for a silent stream. A nameless field is a comment.
+  const std::jthread keep_alive = ticker(std::chrono::seconds(15), [&] { send("", "working"); });
+  try {
+    stream_answer(engine, job, model, [&](const Json& chunk) { send("data", text_of(chunk)); });
+    send("data", "[DONE]");
+  } catch (const std::exception& error) {
+    send("data", failure(error).body);
+  }
 }
 
 Json state_of(const Engine& engine, const std::string& model) {
@@ -160,16 +178,9 @@ web::Response Gateway::post(const web::Request& request) const {
   job.options.stop = request.abandoned;
   if (!job.stream) return {.body = text_of(answer(*engine_, job, model_))};
 
-  return {
-      .type = "text/event-stream", .stream = [this, job](const web::Response::Write& write) {
-        const auto event = [&](std::string_view data) { write(fmt::format("data: {}\n\n", data)); };
-        try {
-          stream_answer(*engine_, job, model_, [&](const Json& chunk) { event(text_of(chunk)); });
-          event("[DONE]");
-        } catch (const std::exception& error) {
-          event(failure(error).body);
-        }
-      }};
+  return {.type = "text/event-stream", .stream = [this, job](const web::Response::Write& write) {
+            send_events(*engine_, job, model_, write);
+          }};
 }
 
 }  // namespace cryptogen::gateway

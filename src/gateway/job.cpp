@@ -67,10 +67,10 @@ class Fields {
     return value;
   }
 
-  bool flag(const std::string& key) {
+  bool flag(const std::string& key, bool otherwise = false) {
     const Value value = take(key);
     if (!value.is_null() && !value.is_boolean()) wrong(name_of(key), "true or false");
-    return value == true;
+    return value.is_null() ? otherwise : value.get<bool>();
   }
 
   std::string text(const std::string& key) {
@@ -213,6 +213,7 @@ void read_chat(Fields& fields, const ModelInfo& model, Job& job) {
       wrong(message.name_of("role"), "system, developer, user or assistant");
     }
     transcript += fmt::format("{}: {}\n", speaker->second, read_content(message));
+    message.take("name");
     message.finish();
   }
   job.prompts = {model.tokenize(transcript + "Assistant:")};
@@ -259,7 +260,7 @@ Job parse_job(Route route, std::string_view body, const ModelInfo& model, bool h
   Job job{.route = route,
           .choices = fields.number<size_t>("n", 1, kMaxChoices).value_or(1),
           .options = {.ignore_end_of_text = fields.flag("ignore_eos"),
-                      .reuse_cache = true,
+                      .reuse_cache = fields.flag("cache_prompt", true),
                       .sampling = read_sampling(fields, model.shape().vocabulary),
                       .stop_strings = read_stops(fields.take("stop"))},
           .stream = fields.flag("stream")};
@@ -276,6 +277,9 @@ Job parse_job(Route route, std::string_view body, const ModelInfo& model, bool h
   }
   fields.finish();
 
+  if (job.prompts.size() * job.choices > kMaxChoices) {
+    wrong("n", fmt::format("at most {} for all the prompts together", kMaxChoices));
+  }
   if (!has_logits) require_no_logits(job.options);
   for (const std::vector<Token>& prompt : job.prompts) {
     try {

@@ -14,7 +14,7 @@ MARKUP = "<img src=x onerror=document.title='run'><b>"
 
 # The tiny model cannot be made to write markup, so its answer is swapped on the way in.
 SWAP_THE_ANSWER = """
-const event = `data: ${JSON.stringify({choices: [{text: arguments[0]}]})}\\n\\ndata: [DONE]\\n\\n`;
+const event = `: working\\n\\ndata: ${JSON.stringify({choices: [{text: arguments[0]}]})}\\n\\ndata: [DONE]\\n\\n`;
 const real = window.fetch;
 window.fetch = (url, options) => options ? Promise.resolve(new Response(event)) : real(url);
 """

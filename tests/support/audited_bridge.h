@@ -55,8 +55,8 @@ void with_bridges(const he::Context& context, const std::vector<size_t>& steps, 
   as_both([&](mpc::Party& party) {
     std::unique_ptr<mpc::Bridge> bridge;
     if (party.is_client()) {
-      bridge = std::make_unique<mpc::ClientBridge>(party.link(), context, steps, seeded(77),
-                                                   seeded(AuditedBridge::kClientSeed));
+      bridge = std::make_unique<mpc::ClientBridge>(party.link(), context, steps,
+                                                   seeded(AuditedBridge::kClientSeed), seeded(202));
     } else {
       bridge = std::make_unique<AuditedBridge>(party.link(), context, steps);
     }

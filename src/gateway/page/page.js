@@ -66,7 +66,7 @@ async function* eventsOf(response) {
     pending = events.pop();
     for (const event of events) {
       if (event === "data: [DONE]") return;
-      yield JSON.parse(event.slice("data: ".length));
+      if (event.startsWith("data: ")) yield JSON.parse(event.slice("data: ".length));
     }
   }
 }
