@@ -122,15 +122,16 @@ size_t Session::advance(std::span<const Token> text, bool reuse, const Feed& fee
   return 0;
 }
 
+// A restore may miss, so asking for one only when the texts match would tell the server that they
+// do, with nothing reused. It is asked for whenever the cache's text is unknown.
 size_t Session::keep(std::span<const Token> prefix, const std::optional<std::vector<Token>>& held) {
-  size_t kept = held ? shared_length(prefix, *held) : 0;
-  if (prompt_cache_ && shared_length(prefix, prompt_cache_->text()) > kept) {
-    prompt_cache_->restore(connection_->client);
-    kept = shared_length(prefix, prompt_cache_->text());
-  } else if (held && kept == held->size()) {
-    return kept;
+  if (held) {
+    const size_t kept = shared_length(prefix, *held);
+    return kept == held->size() ? kept : decoder().rewind(kept);
   }
-  return decoder().rewind(kept);
+  if (prefix.empty() || !prompt_cache_ || prompt_cache_->text().empty()) return decoder().rewind(0);
+  prompt_cache_->restore(connection_->client);
+  return decoder().rewind(shared_length(prefix, prompt_cache_->text()));
 }
 
 // The server sees whether a save comes, so that may depend neither on tokens nor on why they ended.

@@ -61,6 +61,15 @@ TEST_F(PromptCache, WhetherItIsSavedTellsNothingOfTokensOrOfWhyTheyEnded) {
   EXPECT_EQ(server.metric("cryptogen_caches_total{outcome=\"saved\"}"), 3);
 }
 
+TEST_F(PromptCache, AServerThatLostItLearnsNothingOfTheNextPrompt) {
+  run({1, 2});
+  fs::remove(server_files().at(0));
+  const Running server(server_);
+  server.connect(client_).generate(std::vector<Token>{3, 4}, {.max_tokens = 1});
+  EXPECT_EQ(server.metric("cryptogen_caches_total{outcome=\"not_restored\"}"), 1)
+      << "it is asked for, as it would be for a prompt that shared a prefix";
+}
+
 TEST_F(PromptCache, ServesNoOtherKeyOrModel) {
   const auto expect_miss = [&] {
     EXPECT_EQ(run(some_tokens(2)), 0);
