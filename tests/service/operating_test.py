@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import json
 import os
 import random
 import shutil
@@ -123,6 +124,19 @@ class Operating(WithProgram):
             self.assertIn(b"did not respond for 5 s", slow[0].result())
             self.assertIn(b"stalled or dripped for 5 s", slow[2].result())
         self.assertEqual(server.log().count("stalled or dripped"), 2)
+
+    def test_another_users_cache_is_not_served(self):
+        server = self.serve(prefix=CAPPED)
+        case, cached = self.clear_case("xy", 1), ("--prompt-cache", self.folder / "prompt")
+        self.expect(server.address, case, *cached)
+        (self.folder / "other").write_text("another")
+        as_other = "--server", server.address, *self.trust[:3], self.folder / "other"
+        with self.bystander(server.address):
+            thief = self.start(*as_other, *cached, "-p", case["prompt"], "-n", 1, "--json")
+            out, err = self.finish(thief)
+        self.assertIn("no sound cache for this file, API key and model", err)
+        self.assertEqual(json.loads(out)["cached_tokens"], 0)
+        self.assertEqual(len(list(self.caches.glob("*.kv"))), 2, "the owner's is still there")
 
     def test_coefficients_out_of_range_are_refused(self):
         server = self.serve(secured=False, prefix=CAPPED)

@@ -78,6 +78,19 @@ class Recovery(WithProgram):
                 client.kill()
                 self.expect_cache_to_open(server.address, case)
 
+    @unittest.skipUnless(shutil.which("strace"), "strace is not installed")
+    def test_a_client_that_is_killed_within_its_own_write(self):
+        server = self.serve()
+        case = self.clear_case("xy", 1)
+        self.expect(server.address, case, *self.cached)
+        # The draft is empty, whole but not renamed, and renamed with the old cache not forgotten.
+        for call, nth in ("fallocate", 1), ("fsync", 1), ("fsync", 2):
+            with self.subTest(call=call, nth=nth):
+                killer = "strace", f"--trace={call}", f"--inject={call}:signal=KILL:when={nth}"
+                client = self.ask(server.address, case, *self.cached, prefix=killer)
+                self.finish(client, status=-signal.SIGKILL)
+                self.expect_cache_to_open(server.address, case)
+
     def test_no_room_to_save_on_either_side(self):
         server = self.serve()
         self.expect(server.address, self.clear_case("xyzzy ", 1), *self.cached)
