@@ -20,6 +20,8 @@ std::string hex_digest(const std::string& bytes, const EVP_MD* hash) {
   return fmt::format("{:02x}", fmt::join(digest, ""));
 }
 
+}  // namespace
+
 class Listener {
  public:
   explicit Listener(const httplib::Server::Handler& handler) {
@@ -39,8 +41,6 @@ class Listener {
   int port_ = 0;
   std::jthread thread_;
 };
-
-}  // namespace
 
 struct MockHub::State {
   State(const std::filesystem::path& folder, Behaviour how) : behaviour(std::move(how)) {
