@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "files/utf8.h"
-#include "net/address.h"
 
 namespace cryptogen::api {
 
@@ -19,10 +18,9 @@ Door::Door(const std::string& host, std::uint16_t port, const Access& access) {
     keys_.push_back(protocol::credential_of(key));
   }
 
-  // The name is checked before any port opens, and then what it resolved to.
   const bool may_be_public = access.insecure || (tls_ && !keys_.empty());
-  if (may_be_public || net::names_loopback(host)) listener_.emplace(host, port);
-  if (!listener_ || (!may_be_public && !listener_->is_loopback())) {
+  listener_ = may_be_public ? net::Listener(host, port) : net::Listener::on_loopback(host, port);
+  if (!listener_) {
     throw InputError(
         fmt::format("cannot listen on '{}', beyond loopback, without TLS and API keys; give "
                     "--tls-cert, --tls-key and --api-key-file, or --insecure",

@@ -32,6 +32,12 @@ Facts load_facts(const ModelSource& source, const Progress& progress) {
   return facts;
 }
 
+files::Shape read_shape(const ModelSource& source) {
+  const auto folder =
+      locate(ModelSource{.name = source.name, .offline = true}, files::Need::kTokenizer, {});
+  return files::read_config(folder).shape;
+}
+
 files::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress) {
   if (const auto available = available_memory(); available && *available < memory) {
     throw ModelError(

@@ -17,6 +17,9 @@ struct Facts {
 /// Fetches and reads all of a model but its weights.
 Facts load_facts(const ModelSource& source, const Progress& progress);
 
+/// The shape alone, of a model whose facts have been fetched.
+files::Shape read_shape(const ModelSource& source);
+
 /// Fetches and reads the weights, for an engine that needs `memory` bytes in all. Throws ModelError
 /// before the download if the machine does not have them.
 files::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress);

@@ -3,10 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <condition_variable>
-#include <mutex>
 #include <utility>
 
+#include "base/pause.h"
 #include "cryptogen/error.h"
 
 namespace cryptogen::api {
@@ -18,20 +17,12 @@ size_t shared_length(std::span<const Token> a, std::span<const Token> b) {
   return static_cast<size_t>(std::ranges::mismatch(a, b).in1 - a.begin());
 }
 
-bool may_pass(const Error& error) {
-  return dynamic_cast<const ConnectionError*>(&error) != nullptr ||
-         dynamic_cast<const net::Unavailable*>(&error) != nullptr;
-}
-
 // None at first, since the server may only have dropped an idle connection. Then half a second,
 // doubling up to eight, each stretched at random so that a server's clients do not return at once.
 void back_off(size_t retry, const std::stop_token& stop) {
   if (retry == 1) return;
   const std::chrono::milliseconds least(500 << std::min<size_t>(retry - 2, 4));
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(
-      lock, stop, least + least * Prg::from_system().seed()[0] / 512, [] { return false; });
+  pause_for(least + least * Prg::from_system().seed()[0] / 512, stop);
 }
 
 }  // namespace
@@ -114,7 +105,7 @@ size_t Session::advance(std::span<const Token> text, bool reuse, const Feed& fee
       return kept;
     } catch (const Error& error) {
       if (options.stop.stop_requested()) break;
-      if (!may_pass(error) || retry > options_.retries) throw;
+      if (!net::is_temporary(error) || retry > options_.retries) throw;
       notify(fmt::format("{}; connecting again ({} of {})", error.what(), retry, options_.retries));
       back_off(retry, options.stop);
     }
@@ -145,7 +136,7 @@ void Session::save(size_t least, Cost& cost, const std::stop_token& stop) {
           text_ = text;
         });
   } catch (const Error& error) {
-    if (!may_pass(error)) throw;
+    if (!net::is_temporary(error)) throw;
     notify(fmt::format("warning: the prompt cache may not be saved: {}", error.what()));
   }
 }

@@ -31,8 +31,10 @@ class Session {
   /// For the program's own measurements.
   static Session& of(Client& client) { return *client.session_; }
 
+  static const Facts& facts_of(const ModelInfo& model) { return *model.facts_; }
+
   const ModelInfo& model() const { return model_; }
-  const Facts& facts() const { return *model_.facts_; }
+  const Facts& facts() const { return facts_of(model_); }
   std::string server_target() const;
   bool has_prompt_cache() const { return prompt_cache_ != nullptr; }
   bool reveals_logits() const { return !connection_ || connection_->client.reveals_logits(); }

@@ -83,15 +83,13 @@ void add_prompt(CLI::App& app, PromptSource& prompt) {
 
 // As llama.cpp writes it: 15043+1, or 15043-inf to ban the token.
 std::pair<Token, double> read_bias(std::string_view text) {
-  const size_t sign = text.find_first_of("+-");
-  std::pair<Token, double> bias;
-  if (sign == std::string_view::npos || !read_number(text.substr(0, sign), bias.first) ||
-      !read_number(text.substr(text[sign] == '+' ? sign + 1 : sign), bias.second)) {
-    throw CLI::ValidationError(
-        "--logit-bias",
-        fmt::format("'{}' is not a token and a signed bias, such as 198-1.5", text));
+  if (const size_t sign = text.find_first_of("+-"); sign != std::string_view::npos) {
+    const auto token = parse_number<Token>(text.substr(0, sign));
+    const auto bias = parse_number<double>(text.substr(text[sign] == '+' ? sign + 1 : sign));
+    if (token && bias) return {*token, *bias};
   }
-  return bias;
+  throw CLI::ValidationError(
+      "--logit-bias", fmt::format("'{}' is not a token and a signed bias, such as 198-1.5", text));
 }
 
 void add_sampling(CLI::App& app, Sampling& sampling) {

@@ -3,13 +3,13 @@
 #include <fmt/core.h>
 
 #include <CLI/CLI.hpp>
-#include <charconv>
 #include <chrono>
 #include <filesystem>
 #include <limits>
 #include <optional>
 
 #include "base/integers.h"
+#include "base/number.h"
 
 // The kinds of value that options take, each read strictly.
 
@@ -20,13 +20,11 @@ constexpr i64 kMaxCount = std::numeric_limits<i32>::max();
 // CLI11 alone would read "010" as eight, and wrap "-1" into an unsigned option.
 inline CLI::Validator whole_number(i64 least, i64 most = kMaxCount) {
   const auto check = [=](std::string& text) -> std::string {
-    i64 number = 0;
-    const char* last = text.data() + text.size();
-    const auto [end, error] = std::from_chars(text.data(), last, number);
-    if (error != std::errc{} || end != last || number < least || number > most) {
+    const auto number = parse_number<i64>(text);
+    if (!number || *number < least || *number > most) {
       return fmt::format("'{}' is not a whole number from {} to {}", text, least, most);
     }
-    text = std::to_string(number);
+    text = std::to_string(*number);
     return {};
   };
   return {check, ""};
@@ -79,18 +77,14 @@ inline CLI::Option* add_path(CLI::App& app, const std::string& name, std::filesy
   return app.add_option_function<std::string>(name, set, help)->type_name("FILE");
 }
 
-template <class T>
-bool read_number(std::string_view text, T& number) {
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  return error == std::errc{} && end == text.data() + text.size();
-}
-
 inline CLI::Option* add_real(CLI::App& app, const std::string& name, double& value,
                              const std::string& help) {
   const auto set = [name, &value](const std::string& text) {
-    if (!read_number(text, value)) {
+    const auto number = parse_number<double>(text);
+    if (!number) {
       throw CLI::ValidationError(name, fmt::format("'{}' is not a number, such as 0.7", text));
     }
+    value = *number;
   };
   return app.add_option_function<std::string>(name, set, help)
       ->type_name("X")

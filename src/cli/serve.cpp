@@ -18,7 +18,7 @@ namespace {
 
 // Loading checks that one client fits. More fit too, unless their texts are long.
 void warn_of_memory(const ServerOptions& options, Console& console) {
-  const files::Shape shape = api::load_facts(options.model, {}).config.shape;
+  const files::Shape shape = api::read_shape(options.model);
   const u64 needed = protocol::Server::memory_needed(shape, options.max_clients) -
                      protocol::Server::memory_needed(shape, 0);
   if (const auto available = api::available_memory(); available && *available < needed) {
@@ -45,7 +45,6 @@ void run(const Serve& command, const Common& common, Console& console) {
   ServerOptions options = command.server;
   options.model = common.model;
   server.emplace(options, console.progress());
-  options.model.offline = true;
   warn_of_memory(options, console);
 
   spdlog::logger log("serve", std::make_shared<spdlog::sinks::stderr_sink_mt>());

@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <thread>
 
+#include "base/number.h"
 #include "files/digest.h"
 #include "files/layout.h"
 #include "files/utf8.h"
@@ -19,13 +19,6 @@ std::string bare_etag(std::string etag) {
   if (etag.starts_with("W/")) etag.erase(0, 2);
   std::erase(etag, '"');
   return etag;
-}
-
-std::optional<u64> parse_size(const std::string& text) {
-  u64 size = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), size);
-  if (error != std::errc{} || end != text.data() + text.size()) return std::nullopt;
-  return size;
 }
 
 }  // namespace
@@ -71,7 +64,7 @@ std::optional<Download::RemoteFile> Download::describe(std::string_view name) {
   };
   const std::string commit = response.header("x-repo-commit");
   const std::string etag = bare_etag(header("x-linked-etag", "etag"));
-  const auto size = parse_size(header("x-linked-size", "content-length"));
+  const auto size = parse_number<u64>(header("x-linked-size", "content-length"));
   if (!is_hex(commit, kSha1Digits) || !size ||
       !(is_hex(etag, kSha1Digits) || is_hex(etag, kSha256Digits))) {
     throw ConnectionError(

@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <map>
 
+#include "base/number.h"
 #include "files/alphabet.h"
 #include "files/file.h"
 #include "files/json.h"
@@ -191,10 +191,9 @@ Json read_optional(const fs::path& path) {
 
 void read_added_tokens(const Json& settings, Builder& builder) {
   settings["added_tokens_decoder"].for_each_field([&](const std::string& key, const Json& token) {
-    u64 id = 0;
-    const auto [end, error] = std::from_chars(key.data(), key.data() + key.size(), id);
-    if (error != std::errc{} || end != key.data() + key.size()) token.refuse("is not an id");
-    builder.add_added(content_of(token), id, token, false);
+    const auto id = parse_number<u64>(key);
+    if (!id) token.refuse("is not an id");
+    builder.add_added(content_of(token), *id, token, false);
   });
 }
 

@@ -23,8 +23,11 @@ Engine::Engine(std::function<Client()> connect, std::function<void(std::string_v
     : connect_(std::move(connect)),
       log_(std::move(log)),
       client_(open()),
-      model_(client_->model()),
-      facts_(api::Session::of(*client_).facts()) {}
+      model_(client_->model()) {}
+
+const files::Tokenizer& Engine::tokenizer() const {
+  return api::Session::facts_of(model_).tokenizer;
+}
 
 Client Engine::open() {
   Client client = connect_();
@@ -95,7 +98,7 @@ Generation Engine::take_turn(std::span<const Token> prompt, const GenerateOption
     if (!client_ || api::Session::of(*client_).is_spent()) {
       client_.reset();
       Client fresh = open();
-      api::require_same_model(api::Session::of(fresh).facts(), facts_);
+      api::require_same_model(api::Session::of(fresh).facts(), api::Session::facts_of(model_));
       client_ = std::move(fresh);
     }
     Generation result = client_->generate(prompt, options);

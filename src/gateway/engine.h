@@ -6,9 +6,9 @@
 #include <mutex>
 #include <optional>
 
-#include "api/facts.h"
 #include "api/places.h"
 #include "cryptogen/client.h"
+#include "files/tokenizer.h"
 #include "net/link.h"
 
 namespace cryptogen::gateway {
@@ -36,7 +36,7 @@ class Engine {
   Engine(std::function<Client()> connect, std::function<void(std::string_view line)> log);
 
   const ModelInfo& model() const { return model_; }
-  const files::Tokenizer& tokenizer() const { return facts_.tokenizer; }
+  const files::Tokenizer& tokenizer() const;
   bool has_logits() const { return has_logits_; }
   Activity activity() const;
 
@@ -63,7 +63,6 @@ class Engine {
 
   std::optional<Client> client_;
   ModelInfo model_;
-  api::Facts facts_;
 };
 
 }  // namespace cryptogen::gateway

@@ -37,10 +37,7 @@ web::Response failure(const std::exception& error) {
     return failure(400, bad->what(), bad->code, bad->param);
   }
   if (dynamic_cast<const InputError*>(&error) != nullptr) return failure(400, error.what());
-  if (dynamic_cast<const ConnectionError*>(&error) != nullptr ||
-      dynamic_cast<const net::Unavailable*>(&error) != nullptr) {
-    return failure(503, error.what());
-  }
+  if (net::is_temporary(error)) return failure(503, error.what());
   return failure(dynamic_cast<const ProtocolError*>(&error) != nullptr ? 502 : 500, error.what());
 }
 
@@ -106,9 +103,8 @@ Json state_of(const Engine& engine, const std::string& model) {
 
 Gateway::Gateway(const std::string& host, std::uint16_t port, std::string model)
     : model_(std::move(model)) {
-  std::optional<net::Listener> listener;
-  if (net::names_loopback(host)) listener.emplace(host, port);
-  if (!listener || !listener->is_loopback()) {
+  auto listener = net::Listener::on_loopback(host, port);
+  if (!listener) {
     throw InputError(fmt::format(
         "cannot listen on '{}': the gateway holds plaintext, so use 127.0.0.1, ::1 or localhost",
         files::printable(host)));

@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <nlohmann/json.hpp>
 
 #include "api/generate.h"
+#include "base/number.h"
 #include "files/utf8.h"
 
 namespace cryptogen::gateway {
@@ -113,13 +113,11 @@ std::map<Token, double> read_biases(const Value& object, size_t vocabulary) {
   if (!object.is_null() && !object.is_object()) wrong("logit_bias", kExpected);
   std::map<Token, double> biases;
   for (const auto& [key, bias] : object.items()) {
-    Token token = 0;
-    const auto [end, error] = std::from_chars(key.data(), key.data() + key.size(), token);
-    if (error != std::errc{} || end != key.data() + key.size() || token >= vocabulary ||
-        !bias.is_number() || std::abs(bias.get<double>()) > 100) {
+    const auto token = parse_number<Token>(key);
+    if (!token || *token >= vocabulary || !bias.is_number() || std::abs(bias.get<double>()) > 100) {
       wrong("logit_bias", kExpected);
     }
-    biases[token] = bias;
+    biases[*token] = bias;
   }
   return biases;
 }

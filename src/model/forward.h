@@ -67,6 +67,7 @@ class EngineDecoder : public Interface {
 
  protected:
   Engine& engine() { return engine_; }
+  const Engine& engine() const { return engine_; }
 
  private:
   template <class Use>

@@ -243,6 +243,7 @@ class SecureEngineDecoder final : public EngineDecoder<SecureEngine, SecureDecod
  public:
   using EngineDecoder::EngineDecoder;
 
+  size_t position() const override { return engine().position(); }
   std::span<attention::KvCache> settled_caches() override { return engine().settled_caches(); }
 };
 

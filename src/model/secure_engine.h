@@ -30,6 +30,9 @@ struct SecureParty {
 /// server's tokens are ignored, its sink is never called, and its `choose` is always 0.
 class SecureDecoder : public Decoder {
  public:
+  /// How many tokens the cache holds.
+  virtual size_t position() const = 0;
+
   /// Each transformer block's cache, settled, for saving or restoring.
   virtual std::span<attention::KvCache> settled_caches() = 0;
 };

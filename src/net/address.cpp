@@ -4,8 +4,7 @@
 #include <fmt/core.h>
 #include <netinet/in.h>
 
-#include <charconv>
-
+#include "base/number.h"
 #include "cryptogen/error.h"
 
 namespace cryptogen::net {
@@ -26,11 +25,9 @@ Address parse_address(std::string_view text) {
   }
   if (host.empty()) throw invalid("it has no host");
 
-  Address address{std::string(host)};
-  const char* last = text.data() + text.size();
-  const auto [end, error] = std::from_chars(text.data() + colon + 1, last, address.port);
-  if (error != std::errc{} || end != last) throw invalid("a port is a number from 0 to 65535");
-  return address;
+  const auto port = parse_number<std::uint16_t>(text.substr(colon + 1));
+  if (!port) throw invalid("a port is a number from 0 to 65535");
+  return {std::string(host), *port};
 }
 
 bool names_loopback(const std::string& host) {

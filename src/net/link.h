@@ -37,6 +37,12 @@ class Unavailable : public ProtocolError {
   using ProtocolError::ProtocolError;
 };
 
+/// Whether a new connection might fare better than the one that failed with `error`.
+inline bool is_temporary(const std::exception& error) {
+  return dynamic_cast<const ConnectionError*>(&error) != nullptr ||
+         dynamic_cast<const Unavailable*>(&error) != nullptr;
+}
+
 /// An ordered stream of messages between the two parties. One thread at a time.
 ///
 /// A peer that goes away or stays silent past the timeout raises ConnectionError. A message of the

@@ -59,6 +59,14 @@ struct Listener::State {
 Listener::Listener(const std::string& host, std::uint16_t port)
     : state_(std::make_unique<State>(Address{host, port})) {}
 
+// The name is checked before any port opens, and then what it resolved to.
+std::optional<Listener> Listener::on_loopback(const std::string& host, std::uint16_t port) {
+  if (!names_loopback(host)) return std::nullopt;
+  Listener listener(host, port);
+  if (!listener.state_->endpoint.address().is_loopback()) return std::nullopt;
+  return listener;
+}
+
 Listener::Listener(Listener&& other) noexcept = default;
 Listener& Listener::operator=(Listener&& other) noexcept = default;
 Listener::~Listener() = default;
@@ -68,8 +76,6 @@ std::string Listener::address() const {
 }
 
 std::uint16_t Listener::port() const { return state_->endpoint.port(); }
-
-bool Listener::is_loopback() const { return state_->endpoint.address().is_loopback(); }
 
 std::optional<Link> Listener::accept() {
   const std::optional<int> socket = accept_socket();

@@ -15,6 +15,9 @@ class Listener {
   /// Port 0 picks a free one. Throws InputError if the host is unknown or the port is taken.
   Listener(const std::string& host, std::uint16_t port);
 
+  /// The same, or nothing if other machines could connect to that host.
+  static std::optional<Listener> on_loopback(const std::string& host, std::uint16_t port);
+
   Listener(Listener&& other) noexcept;
   Listener& operator=(Listener&& other) noexcept;
   ~Listener();
@@ -22,9 +25,6 @@ class Listener {
   /// "HOST:PORT", with the numeric host and the port that were bound.
   std::string address() const;
   std::uint16_t port() const;
-
-  /// Whether only this machine can connect.
-  bool is_loopback() const;
 
   /// Waits for the next client. Empty once `stop` was called. One thread at a time.
   std::optional<Link> accept();

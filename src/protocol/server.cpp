@@ -25,16 +25,15 @@ struct Answers {
   std::optional<Shelf> shelf;
   Prg* prg;
   Observer* observer;
-  size_t position = 0;
 
-  void run() {
+  void run() const {
     for (;;) {
       const Request request = next_request(*link, *observer);
       switch (request.kind) {
         case Request::kSetUp:
           throw ProtocolError("the client asked to set up twice");
         case Request::kRewind:
-          position = decoder->rewind(request.tokens);
+          decoder->rewind(request.tokens);
           break;
         case Request::kNextToken:
         case Request::kLogits:
@@ -58,12 +57,11 @@ struct Answers {
     }
   }
 
-  void step(const Request& request) {
-    if (request.tokens == 0 || request.tokens > decoder->config().shape.context - position ||
-        request.logits > request.tokens) {
+  void step(const Request& request) const {
+    const size_t room = decoder->config().shape.context - decoder->position();
+    if (request.tokens == 0 || request.tokens > room || request.logits > request.tokens) {
       throw ProtocolError("the client asked for tokens that do not fit the context");
     }
-    position += request.tokens;
     const std::vector<Token> unknown(request.tokens);
     if (request.kind == Request::kNextToken) {
       decoder->next_token(unknown, {});
@@ -86,7 +84,7 @@ struct Answers {
   void save() const {
     const Shelf& target = own_shelf();
     const std::optional<store::SaveId> replaces = receive_save_id(*link);
-    if (position == 0) throw ProtocolError("the client asked to save an empty cache");
+    if (decoder->position() == 0) throw ProtocolError("the client asked to save an empty cache");
     const auto caches = decoder->settled_caches();
     std::optional<store::SaveId> id(std::in_place);
     prg->fill(*id);
@@ -101,7 +99,7 @@ struct Answers {
   }
 
   // The cache is emptied first, so that memory never holds two.
-  void restore() {
+  void restore() const {
     const Shelf& source = own_shelf();
     const store::SaveId id = named_id();
     decoder->reset();
@@ -113,7 +111,6 @@ struct Answers {
       observer->on_cache(Observer::kNotRestored,
                          error.kind == store::Unusable::kMissing ? "" : error.what());
     }
-    position = caches[0].tokens();
     send(*link, store::layout_of(caches[0]));
   }
 

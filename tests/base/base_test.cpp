@@ -8,6 +8,7 @@
 #include "base/bytes.h"
 #include "base/floats.h"
 #include "base/meter.h"
+#include "base/number.h"
 #include "base/parallel.h"
 #include "cryptogen/error.h"
 #include "support/seeded.h"
@@ -104,6 +105,14 @@ TEST(Meter, ChargesTheInnermostOperatorAlone) {
   EXPECT_EQ(profile[0].counts[Tally::kBytes], 200);
   EXPECT_EQ(profile[1].counts[Tally::kBytes], 20);
   EXPECT_TRUE(meter.take().empty());
+}
+
+TEST(Number, IsTheWholeTextOrNothing) {
+  EXPECT_EQ(parse_number<u8>("0255"), 255);
+  EXPECT_EQ(parse_number<double>("-1.5"), -1.5);
+  for (const char* text : {"", "256", "-1", "+1", " 1", "1 ", "1.0", "0x1"}) {
+    EXPECT_FALSE(parse_number<u8>(text)) << text;
+  }
 }
 
 }  // namespace

@@ -30,9 +30,14 @@ TEST(Address, RefusesAnythingElse) {
   }
 }
 
+TEST(Listener, OnLoopbackTakesNoOtherHost) {
+  EXPECT_TRUE(Listener::on_loopback(kLoopback, 0));
+  EXPECT_TRUE(Listener::on_loopback("localhost", 0));
+  for (const char* host : {"0.0.0.0", "::", ""}) EXPECT_FALSE(Listener::on_loopback(host, 0));
+}
+
 TEST(Listener, ServesOneClientAfterAnother) {
   Listener listener(kLoopback, 0);
-  EXPECT_TRUE(listener.is_loopback());
   EXPECT_EQ(parse_address(listener.address()), (Address{kLoopback, listener.port()}));
   for (const u8 byte : {1, 2, 3}) {
     Link client = Link::connect(kLoopback, listener.port());
