@@ -29,6 +29,11 @@ endforeach()
 
 if(NOT CRYPTOGEN_SANITIZE)
   include(cmake/Install.cmake)
+elseif(NOT CRYPTOGEN_SANITIZE MATCHES fuzzer)
+  # The tests spend little time in these layers, and instrumented code is slow to optimise.
+  foreach(layer net files store protocol api web)
+    target_compile_options(cryptogen_${layer} PRIVATE -O0)
+  endforeach()
 endif()
 
 if(CRYPTOGEN_TESTS)

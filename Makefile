@@ -2,7 +2,7 @@
 #
 #   make                     builds build/cryptogen
 #   make run [PROMPT="..."]  also downloads GPT-2 and streams a private continuation
-#   make test                runs every test; CTEST_FLAGS="-L unit" runs only the quick ones
+#   make test                runs the tests; CTEST_FLAGS="-L unit" runs only the quick ones
 #   make deb                 builds a Debian package in build/
 
 BUILD ?= build
