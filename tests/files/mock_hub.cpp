@@ -22,27 +22,27 @@ std::string hex_digest(const std::string& bytes, const EVP_MD* hash) {
 
 }  // namespace
 
-class Listener {
- public:
-  explicit Listener(const httplib::Server::Handler& handler) {
-    server_.new_task_queue = [] { return new httplib::ThreadPool(4); };
-    server_.set_keep_alive_max_count(1);
-    server_.Get(".*", handler);
-    port_ = server_.bind_to_any_port("127.0.0.1");
-    thread_ = std::jthread([this] { server_.listen_after_bind(); });
-    while (!server_.is_running()) std::this_thread::yield();
-  }
-  ~Listener() { server_.stop(); }
-
-  std::string url() const { return fmt::format("http://127.0.0.1:{}", port_); }
-
- private:
-  httplib::Server server_;
-  int port_ = 0;
-  std::jthread thread_;
-};
-
 struct MockHub::State {
+  class Listener {
+   public:
+    explicit Listener(const httplib::Server::Handler& handler) {
+      server_.new_task_queue = [] { return new httplib::ThreadPool(4); };
+      server_.set_keep_alive_max_count(1);
+      server_.Get(".*", handler);
+      port_ = server_.bind_to_any_port("127.0.0.1");
+      thread_ = std::jthread([this] { server_.listen_after_bind(); });
+      while (!server_.is_running()) std::this_thread::yield();
+    }
+    ~Listener() { server_.stop(); }
+
+    std::string url() const { return fmt::format("http://127.0.0.1:{}", port_); }
+
+   private:
+    httplib::Server server_;
+    int port_ = 0;
+    std::jthread thread_;
+  };
+
   State(const std::filesystem::path& folder, Behaviour how) : behaviour(std::move(how)) {
     for (const auto& entry : std::filesystem::directory_iterator(folder)) {
       contents[entry.path().filename()] = files::read_bytes(entry.path());
