@@ -6,3 +6,9 @@ cryptogen_layer(ot
 
 # Highway includes this file once for each instruction set.
 set_source_files_properties(hash_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+# This check forces every vector out of its register. Accesses to the arrays are still checked.
+if(CRYPTOGEN_SANITIZE)
+  set_property(SOURCE hash_kernels.cpp APPEND PROPERTY COMPILE_OPTIONS
+               -O2 -fno-sanitize-address-use-after-scope)
+endif()
