@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from network import LOOPBACK, Host, linked_hosts
+from results import total
 
 Json = Any
 HERE = Path(__file__).parent
@@ -77,6 +78,7 @@ def relayed(program: Path, host: Host, delay: float) -> Iterator[tuple[str, Iter
 def whole_run(program: Path, prompt: str, count: int, model: str = MODEL) -> Json:
     with serving(program, model=model) as (address, server):
         result = generate(program, prompt, count, "--server", address)
+        print(f"  {program} on {model}: {total(result, 'seconds'):.1f} s", file=sys.stderr)
         return result | {"server_peak_bytes": peak_bytes(server)}
 
 

@@ -2,41 +2,59 @@
 
 #include <fmt/format.h>
 
-#include "crypto/convert/triples.h"
+#include "crypto/convert/squares.h"
 #include "cryptogen/error.h"
 #include "engine/matrix_specs.h"
-#include "operators/attention/arcc.h"
 
 namespace cryptogen::engine {
 
-he::Noise step_noise(const he::Context& context, const linear::Method& method,
-                     const model::Config& config, size_t tokens, size_t cached) {
-  const model::Shape& shape = config.shape;
-  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
-  const he::NoiseModel& model = context.noise();
-  const size_t products = config.is_gated() ? tokens * shape.inner * shape.blocks : 0;
-  return attention::arcc_noise(model, packing, model.upload()) *
-             (tokens * shape.group * cached * shape.blocks) +
-         convert::Triples::noise(context, products) +
-         sum_over_matrices(config, [&](const linear::MatrixSpec& spec) {
-           return method.flooded_noise(spec, tokens);
+NoiseBudget::NoiseBudget(const he::Context& context, const linear::Method& method,
+                         const model::Config& config)
+    : context_(&context),
+      method_(&method),
+      config_(&config),
+      packing_(context, config.shape.kv_heads(), config.shape.head_width()),
+      tail_limit_(attention::tail_noise_limit(context, packing_,
+                                              config.shape.blocks * config.shape.group)) {}
+
+he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching switching) const {
+  const model::Shape& shape = config_->shape;
+  const he::NoiseModel& model = context_->noise();
+  const size_t queries = tokens * shape.group;
+  const he::Noise attention =
+      attention::arcc_noise(model, packing_, model.upload()) * (queries * spans) +
+      attention::switching_noise(model, packing_, queries, spans, switching);
+  const size_t triples = (2 * shape.blocks + 1) * convert::triples_for_squares(shape.width) +
+                         (config_->is_gated() ? shape.blocks * shape.inner : 0);
+  return attention * shape.blocks + convert::Triples::noise(*context_, tokens * triples) +
+         sum_over_matrices(*config_, [&](const linear::MatrixSpec& spec) {
+           return method_->flooded_noise(spec, tokens);
          });
 }
 
-void require_noise_fits(const he::Context& context, const linear::Method& method,
-                        const model::Config& config) {
-  const model::Shape& shape = config.shape;
-  const size_t cached = attention::KvCache::most_blocks(shape.context);
+bool NoiseBudget::fits(size_t tokens, size_t spans, attention::Switching switching) const {
   // A chunk meets no tail, but is charged for one. The sanitiser's own noise is 2^-90 of a
   // product's, far within the model's margin.
-  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
-  const size_t queries = shape.blocks * shape.group;
-  const he::Noise limit = attention::tail_noise_limit(context, packing, queries);
-  const he::Noise tails = attention::arcc_noise(context.noise(), packing, limit) * queries;
+  const he::Noise tails = attention::arcc_noise(context_->noise(), packing_, tail_limit_) *
+                          (config_->shape.blocks * config_->shape.group);
+  return step(tokens, spans, switching) + tails <= he::Sanitiser::allowance(*context_, tokens);
+}
+
+attention::Switching NoiseBudget::switching(size_t tokens, size_t spans) const {
+  // The trace's tree amplifies its switches' noise, so they are the first to turn fine.
+  for (const he::SwitchPrecision trace :
+       {he::SwitchPrecision::kCoarse, he::SwitchPrecision::kFine}) {
+    const attention::Switching switching{he::SwitchPrecision::kCoarse, trace};
+    if (fits(tokens, spans, switching)) return switching;
+  }
+  return {};
+}
+
+void NoiseBudget::require_room() const {
+  const model::Shape& shape = config_->shape;
   for (size_t tokens = 1; tokens <= attention::kBlockTokens;
-       tokens = std::max(tokens + 1, min_chunk(method))) {
-    if (step_noise(context, method, config, tokens, cached) + tails >
-        he::Sanitiser::allowance(context, tokens)) {
+       tokens = std::max(tokens + 1, min_chunk(*method_))) {
+    if (!fits(tokens, attention::KvCache::most_blocks(shape.context), {})) {
       throw ModelError(fmt::format(
           "attention in {} blocks over a context of {} tokens has more noise than the flood can "
           "hide; lower --ctx-size",

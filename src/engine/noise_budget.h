@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/architecture/config.h"
+#include "operators/attention/arcc.h"
 #include "operators/linear/method.h"
 
 namespace cryptogen::engine {
@@ -13,14 +14,35 @@ inline size_t min_chunk(const linear::Method& method) {
   return std::max<size_t>(4, method.min_chunk());
 }
 
-/// A bound on the noise that a step of the secure engine returns, for `tokens` tokens and a cache
-/// of `cached` blocks, apart from the tail's.
-he::Noise step_noise(const he::Context& context, const linear::Method& method,
-                     const model::Config& config, size_t tokens, size_t cached);
+/// Bounds the noise that each step of the secure engine returns, from public facts.
+///
+/// The guarantee does not rest on it: the sanitiser counts what it really returns.
+class NoiseBudget {
+ public:
+  /// All three must outlive it.
+  NoiseBudget(const he::Context& context, const linear::Method& method,
+              const model::Config& config);
 
-/// Throws ModelError unless every step of a prompt and its continuation fits its allowance.
-/// The guarantee does not rest on this: the sanitiser counts what it really returns.
-void require_noise_fits(const he::Context& context, const linear::Method& method,
-                        const model::Config& config);
+  /// The noise at which the cache's tail must be refreshed.
+  he::Noise tail_limit() const { return tail_limit_; }
+
+  /// For `tokens` tokens and a cache of so many spans, apart from what a tail's growth adds.
+  he::Noise step(size_t tokens, size_t spans, attention::Switching switching) const;
+
+  /// The fastest that such a step has room for.
+  attention::Switching switching(size_t tokens, size_t spans) const;
+
+  /// Throws ModelError unless every step of a prompt and its continuation fits its allowance.
+  void require_room() const;
+
+ private:
+  bool fits(size_t tokens, size_t spans, attention::Switching switching) const;
+
+  const he::Context* context_;
+  const linear::Method* method_;
+  const model::Config* config_;
+  attention::Packing packing_;
+  he::Noise tail_limit_;
+};
 
 }  // namespace cryptogen::engine

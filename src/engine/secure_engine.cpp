@@ -36,9 +36,9 @@ class SecureEngine {
         p_(converter_->ring()),
         packing_(converter_->context(), shape().kv_heads(), shape().head_width()),
         arcc_(*converter_, packing_),
+        budget_(converter_->context(), *self.method, *config_),
         triples_(*converter_, prg.fork()) {
-    he::Noise limit = attention::tail_noise_limit(converter_->context(), packing_,
-                                                  shape().blocks * shape().group);
+    he::Noise limit = budget_.tail_limit();
     if (self.tail_noise_limit) limit = std::min(limit, *self.tail_noise_limit);
     while (caches_.size() < shape().blocks) caches_.emplace_back(packing_, limit);
   }
@@ -97,7 +97,8 @@ class SecureEngine {
 
   Shares normalise(const Shares& x, model::MatrixId id) {
     const Meter::Scope scope = charge(config_->has_rms_norm() ? "RMSNorm" : "LayerNorm");
-    return formats_->layer_norm()(*party_, x, formats_->input_fraction(id.kind), linear_ring_);
+    return formats_->layer_norm()(*party_, triples_, x, formats_->input_fraction(id.kind),
+                                  linear_ring_);
   }
 
   Shares linear(const Shares& x, model::MatrixId id) {
@@ -188,8 +189,10 @@ class SecureEngine {
     const Meter::Scope scope = charge(tokens == 1 ? "ARCC" : "attention");
 
     const attention::Batch batch(cache, tokens, shape().group);
-    const Shares weights = softmax({p_, 2 * fraction, arcc_.scores(batch, queries)}, batch.rows());
-    return {p_, fraction + weights.fraction, arcc_.values(batch, weights.values)};
+    const attention::Switching switching = budget_.switching(tokens, batch.spans().size());
+    const Shares weights =
+        softmax({p_, 2 * fraction, arcc_.scores(batch, queries, switching)}, batch.rows());
+    return {p_, fraction + weights.fraction, arcc_.values(batch, weights.values, switching)};
   }
 
   Shares softmax(const Shares& scores, const mpc::Rows& rows) {
@@ -258,6 +261,7 @@ class SecureEngine {
   mpc::Ring p_;
   attention::Packing packing_;
   attention::Arcc arcc_;
+  NoiseBudget budget_;
   convert::Triples triples_;
   std::vector<attention::KvCache> caches_;  // by block
   const Opening* opening_ = nullptr;        // until it is in them

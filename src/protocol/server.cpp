@@ -163,7 +163,7 @@ struct Server::State {
         weights(encode(std::move(model.weights), progress)) {}
 
   engine::Encoded encode(model::Folded model, const Progress& progress) const {
-    engine::require_noise_fits(context, *method, config);
+    engine::NoiseBudget(context, *method, config).require_room();
     return {*method, std::move(model), formats, progress};
   }
 

@@ -1,5 +1,6 @@
 #include <bit>
 
+#include <set>
 #include "engine/clear.h"
 #include "engine/noise_budget.h"
 #include "engine/secure_engine.h"
@@ -65,8 +66,9 @@ TEST(Llama, SecureAgreesWithFloatWithAndWithoutAnOpening) {
             auto rows =
                 test::predict(*decoder, std::span(tokens).first(28).subspan(opens ? 9 : 0), 19);
             if (!is_client) {
+              const NoiseBudget budget(context, *method, weights.config);
               EXPECT_LE(dynamic_cast<test::AuditedConverter&>(converter).spent(),
-                        step_noise(context, *method, weights.config, 28, 1));
+                        budget.step(28, 1, budget.switching(28, 1)));
             }
             for (auto& row : test::predict(*decoder, std::span(tokens).last(2), 2))
               rows.push_back(row);
@@ -131,11 +133,32 @@ TEST(Llama, TheNoiseBudgetHoldsTheSmallModelsAtTheirDefaultContext) {
                                     {49152, 2048, 960, 15, 32, 2560, 3, 64},
                                     {128256, 2048, 2048, 32, 16, 8192, 4, 64}}) {
     model::Config config{.shape = shape, .family = model::Family::kLlama};
-    EXPECT_NO_THROW(require_noise_fits(context, *method, config)) << shape.width;
+    EXPECT_NO_THROW(NoiseBudget(context, *method, config).require_room()) << shape.width;
     config.shape.context = model::kMaxContext;
-    test::expect_error<ModelError>([&] { require_noise_fits(context, *method, config); },
+    test::expect_error<ModelError>([&] { NoiseBudget(context, *method, config).require_room(); },
                                    {"--ctx-size"});
   }
+}
+
+TEST(Llama, KeySwitchesTurnFineAsTheContextGrows) {
+  const he::Context context;
+  const auto method = make_method(LinearMethod::kPrepared, context);
+  const model::Config config{.shape = {49152, 2048, 960, 15, 32, 2560, 3, 64},
+                             .family = model::Family::kLlama};
+  const NoiseBudget budget(context, *method, config);
+  const auto coarse_kinds = [&](size_t tokens, size_t spans) {
+    const attention::Switching switching = budget.switching(tokens, spans);
+    EXPECT_LE(budget.step(tokens, spans, switching), he::Sanitiser::allowance(context, tokens));
+    return std::ranges::count(std::array{switching.relinearisation, switching.trace},
+                              he::SwitchPrecision::kCoarse);
+  };
+  const size_t most = attention::KvCache::most_blocks(config.shape.context);
+  std::vector<i64> kinds;
+  for (size_t spans = 1; spans <= most; ++spans) kinds.push_back(coarse_kinds(1, spans));
+  EXPECT_TRUE(std::ranges::is_sorted(kinds, std::greater()));
+  EXPECT_EQ(std::set(kinds.begin(), kinds.end()), (std::set<i64>{0, 1, 2}))
+      << testing::PrintToString(kinds);
+  EXPECT_EQ(coarse_kinds(attention::kBlockTokens, most), 2);
 }
 
 TEST(SpectralNorm, IsBoundedFromAboveEvenWhereThePowerMethodFallsShort) {

@@ -122,10 +122,11 @@ TEST_P(SecureEngine, EachStepReturnsNoMoreNoiseThanWasBudgetedAtLoad) {
       if (tokens > 1) ++blocks;
       if (party.is_client()) continue;
       const he::Noise spent = dynamic_cast<test::AuditedConverter&>(converter).spent();
-      EXPECT_LE(spent, step_noise(context, *method, weights.config, tokens, blocks));
-      if (blocks == 2 && tokens > 1) {
-        EXPECT_GE(spent * 5, step_noise(context, *method, weights.config, tokens, blocks));
-      }
+      const NoiseBudget budget(context, *method, weights.config);
+      const size_t spans = tokens > 1 ? blocks : blocks + 1;
+      const he::Noise bound = budget.step(tokens, spans, budget.switching(tokens, spans));
+      EXPECT_LE(spent, bound);
+      EXPECT_GE(spent * 5, bound);
     }
   });
 }
@@ -140,15 +141,16 @@ TEST(NoiseBudget, HoldsEveryPublishedGpt2AndRefusesFarLongerContexts) {
     const auto method = make_method(linear, context);
     for (const auto& [heads, blocks] :
          {std::pair<size_t, size_t>(12, 12), {16, 24}, {20, 36}, {25, 48}}) {
-      model::Shape shape{.vocabulary = 50257,
-                         .context = 1024,
-                         .width = 64 * heads,
-                         .heads = heads,
-                         .blocks = blocks,
-                         .inner = 256 * heads};
-      EXPECT_NO_THROW(require_noise_fits(context, *method, {shape})) << heads;
-      shape.context = 32768;
-      EXPECT_THROW(require_noise_fits(context, *method, {shape}), ModelError) << heads;
+      const model::Shape shape{.vocabulary = 50257,
+                               .context = 1024,
+                               .width = 64 * heads,
+                               .heads = heads,
+                               .blocks = blocks,
+                               .inner = 256 * heads};
+      model::Config config{shape};
+      EXPECT_NO_THROW(NoiseBudget(context, *method, config).require_room()) << heads;
+      config.shape.context = 32768;
+      EXPECT_THROW(NoiseBudget(context, *method, config).require_room(), ModelError) << heads;
     }
   }
 }

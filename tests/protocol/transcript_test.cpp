@@ -12,7 +12,7 @@
 namespace cryptogen::protocol {
 namespace {
 
-constexpr u32 kPinnedVersion = 5;
+constexpr u32 kPinnedVersion = 6;
 
 struct Pinned {
   LinearMethod linear;
@@ -22,12 +22,12 @@ struct Pinned {
 };
 
 constexpr Pinned kPrepared{LinearMethod::kPrepared,
-                           "e008e2c13c5fdc70e048b80bda9cdce43cf68988b15f6ca1cb62535c4a359ca5",
+                           "0139e1507672d2a78417c66e1a4e1613693add3ac89a4dfd9889ee4cec1deb62",
                            R"(
 embedding         115280     2
-preparing         383872     3
-OT                516544     6
-LayerNorm        6077254    29
+preparing         383872     5
+OT                368960     3
+LayerNorm        7415010    32
 linear            168960     8
 truncation        112256     8
 concatenation     614560     2
@@ -40,7 +40,7 @@ argmax             39641    23
                            R"(
 embedding           1817     1
 OT                     0     0
-LayerNorm         118734    30
+LayerNorm         113754    30
 linear              2640     4
 truncation          1880     8
 concatenation     614560     2
@@ -52,16 +52,16 @@ argmax             39641    23
 )"};
 
 constexpr Pinned kPaper{LinearMethod::kPaper,
-                        "5e48c0027870a8b32d616bda7454be350d2ce90b987f3f64603e16c9c2f7c8a3",
+                        "04a25ad1f59a5b4994e116867a29d0aaedc6a345b73c7c350aea0365bfcbb59f",
                         R"(
 embedding       15742992    32
-OT                516544     4
-LayerNorm        6092670    26
-CPMM             2273744    16
+OT                368960     4
+LayerNorm        7430426    36
+CPMM             2273744    15
 truncation        220864    12
 concatenation     614560     2
 attention       19664640     6
-softmax          4401648    55
+softmax          4401648    56
 GELU             1528032    14
 head              245808     2
 argmax             41066    22
@@ -69,7 +69,7 @@ argmax             41066    22
                         R"(
 embedding         246000     2
 OT                     0     0
-LayerNorm         119030    25
+LayerNorm         114050    35
 CPVM             1966464    14
 truncation          3640    12
 concatenation     614560     2

@@ -22,6 +22,11 @@ class Triples {
 
   mpc::Ring ring() const { return converter_->ring(); }
 
+  /// p is 1 modulo 2N, so it has one.
+  u64 root_of_minus_one() const {
+    return converter_->context().parameters().plain().root_of_unity(4);
+  }
+
   /// Element by element.
   mpc::Shares multiply(mpc::Party& party, const mpc::Shares& x, const mpc::Shares& y);
 

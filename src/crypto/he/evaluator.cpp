@@ -66,8 +66,16 @@ Ciphertext Evaluator::rotate(const Ciphertext& ciphertext, const Digits& digits,
   return rotated;
 }
 
-Ciphertext Evaluator::rotate(const Ciphertext& ciphertext, size_t step) const {
-  return rotate(ciphertext, Digits(*context_, ciphertext.c1), step);
+Ciphertext Evaluator::rotate(const Ciphertext& ciphertext, size_t step,
+                             SwitchPrecision precision) const {
+  if (precision == SwitchPrecision::kFine)
+    return rotate(ciphertext, Digits(*context_, ciphertext.c1), step);
+  const RotationKey& rotation = rotations_.at(step);
+  Ciphertext rotated = switch_key_coarsely(*context_, ciphertext.c1, rotation.key, ciphertext.c0,
+                                           nullptr, rotation.permutation);
+  rotated.noise += ciphertext.noise;
+  ++rotation_count_;
+  return rotated;
 }
 
 std::vector<Ciphertext> Evaluator::rotations(Ciphertext ciphertext, size_t step,
@@ -141,7 +149,7 @@ void Evaluator::multiply_add(Tensor& sum, std::span<const Factors> products) con
   cipher_product_count_ += products.size();
 }
 
-Ciphertext Evaluator::relinearise(Tensor tensor) const {
+Ciphertext Evaluator::relinearise(Tensor tensor, SwitchPrecision precision) const {
   if (tensor.empty()) return {};
   const Context& context = *context_;
   // The factor p that multiply_add describes is applied here, once for the whole sum.
@@ -153,15 +161,19 @@ Ciphertext Evaluator::relinearise(Tensor tensor) const {
     }
   }
   Ciphertext result =
-      switch_key(context, Digits(context, tensor.c2), relinearisation_, tensor.c0, &tensor.c1, {});
+      precision == SwitchPrecision::kFine
+          ? switch_key(context, Digits(context, tensor.c2), relinearisation_, tensor.c0, &tensor.c1,
+                       {})
+          : switch_key_coarsely(context, tensor.c2, relinearisation_, tensor.c0, &tensor.c1, {});
   result.noise += tensor.noise;
   return result;
 }
 
-Ciphertext Evaluator::sum_of_products(std::span<const Factors> products) const {
+Ciphertext Evaluator::sum_of_products(std::span<const Factors> products,
+                                      SwitchPrecision precision) const {
   Tensor sum;
   multiply_add(sum, products);
-  return relinearise(std::move(sum));
+  return relinearise(std::move(sum), precision);
 }
 
 Ciphertext Evaluator::blind_public_key(Prg& prg) const {

@@ -37,11 +37,13 @@ class Evaluator {
                                    std::span<const CiphertextVector> inputs) const;
 
   /// There must be a key for `step`.
-  Ciphertext rotate(const Ciphertext& ciphertext, size_t step) const;
+  Ciphertext rotate(const Ciphertext& ciphertext, size_t step,
+                    SwitchPrecision precision = SwitchPrecision::kFine) const;
 
   /// There must be a key for Encoder::row_swap.
-  Ciphertext swap_rows(const Ciphertext& ciphertext) const {
-    return rotate(ciphertext, context_->encoder().row_swap());
+  Ciphertext swap_rows(const Ciphertext& ciphertext,
+                       SwitchPrecision precision = SwitchPrecision::kFine) const {
+    return rotate(ciphertext, context_->encoder().row_swap(), precision);
   }
 
   /// The rotations by 0, `step`, 2 `step` and so on, `count` in all. They share one decomposition
@@ -64,10 +66,11 @@ class Evaluator {
   /// Times the other's phase (q / p) m + e, that is an encryption of the product with noise p e e'.
   void multiply_add(Tensor& sum, std::span<const Factors> products) const;
 
-  Ciphertext relinearise(Tensor tensor) const;
+  Ciphertext relinearise(Tensor tensor, SwitchPrecision precision = SwitchPrecision::kFine) const;
 
   /// Both of the above. With no products, the result is empty.
-  Ciphertext sum_of_products(std::span<const Factors> products) const;
+  Ciphertext sum_of_products(std::span<const Factors> products,
+                             SwitchPrecision precision = SwitchPrecision::kFine) const;
 
   /// An encryption of zero whose c1 lacks its error, for Sanitiser to add in coefficient form.
   Ciphertext blind_public_key(Prg& prg) const;

@@ -22,14 +22,15 @@ NoiseModel::NoiseModel(const Parameters& parameters)
       fresh_{kMargin * kErrorVariance + rounding_.variance},
       // u times the key's error, plus the new error times the secret.
       public_zero_{kMargin * 2 * degree_ * kTernaryVariance * kErrorVariance} {
-  // Each digit times its key's error over the special prime, plus the rounding of that division.
-  const auto special = static_cast<double>(parameters.prime(parameters.limbs()).value());
-  double variance = kUniformVariance * (1 + degree_ * kTernaryVariance);
+  // Each digit times its key's error. A fine switch divides that by the special prime, and rounds.
+  const auto square = [&](size_t i) { return std::pow(parameters.prime(i).value(), 2); };
+  double digits = 0;
   for (size_t i = 0; i < parameters.limbs(); ++i) {
-    const double ratio = static_cast<double>(parameters.prime(i).value()) / special;
-    variance += degree_ * kUniformVariance * ratio * ratio * kErrorVariance;
+    digits += degree_ * kUniformVariance * square(i) * kErrorVariance;
   }
-  key_switch_ = {kMargin * variance};
+  const double division = kUniformVariance * (1 + degree_ * kTernaryVariance);
+  coarse_switch_ = {kMargin * digits};
+  key_switch_ = {kMargin * (digits / square(parameters.limbs()) + division)};
 }
 
 Noise NoiseModel::times_plaintext(Noise noise, size_t terms) const {

@@ -20,6 +20,10 @@ struct Noise {
   auto operator<=>(const Noise&) const = default;
 };
 
+/// A coarse key switch leaves the special prime out. That halves its work, and multiplies its noise
+/// by that prime, so it is for results that no product follows.
+enum class SwitchPrecision { kFine, kCoarse };
+
 /// What each operation does to a noise bound.
 class NoiseModel {
  public:
@@ -35,7 +39,9 @@ class NoiseModel {
   Noise rounding() const { return rounding_; }
 
   /// What a rotation or a relinearisation adds.
-  Noise key_switch() const { return key_switch_; }
+  Noise key_switch(SwitchPrecision precision = SwitchPrecision::kFine) const {
+    return precision == SwitchPrecision::kFine ? key_switch_ : coarse_switch_;
+  }
 
   /// A public-key encryption of zero.
   Noise public_zero() const { return public_zero_; }
@@ -52,6 +58,7 @@ class NoiseModel {
   Noise rounding_{0.25};
   Noise fresh_;
   Noise key_switch_;
+  Noise coarse_switch_;
   Noise public_zero_;
 };
 

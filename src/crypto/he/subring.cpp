@@ -37,20 +37,27 @@ Subring::Subring(const Context& context, size_t index)
     : context_(&context),
       index_(index),
       encoder_(context.parameters(), context.kernels(), context.slots() / index) {
-  for (const size_t step : rotation_steps(context, index)) {
-    const size_t h = index >> (levels_.size() + 1);
-    levels_.push_back({step, monomial(context, h), monomial(context, 2 * context.slots() - h)});
+  // A rotation by N / 4h maps X to X^(1 + k N / h) for an odd k.
+  for (size_t h = index / 2; h > 0; h /= 2) {
+    Level level{context.slots() / (4 * h), monomial(context, h), {}};
+    const Poly inverse = monomial(context, 2 * context.slots() - h);
+    for (size_t step = 0; step < level.step; step += slots() / 2) {
+      const std::vector<u32> rotation = context.encoder().rotation(step);
+      Poly& rotated = level.inverse_monomials.emplace_back(context.poly());
+      for (size_t i = 0; i < context.limbs(); ++i) permute(rotation, inverse[i], rotated[i]);
+    }
+    levels_.push_back(std::move(level));
   }
 }
 
 std::vector<size_t> Subring::rotation_steps(const Context& context, size_t index) {
-  // A rotation by N / 4h maps X to X^(1 + k N / h) for an odd k.
   std::vector<size_t> steps;
-  for (size_t h = index / 2; h > 0; h /= 2) steps.push_back(context.slots() / (4 * h));
+  for (size_t k = 1; k < index; ++k) steps.push_back(k * context.slots() / (2 * index));
   return steps;
 }
 
-Ciphertext Subring::pack(const Evaluator& evaluator, std::span<Ciphertext> terms) const {
+Ciphertext Subring::pack(const Evaluator& evaluator, std::span<Ciphertext> terms,
+                         SwitchPrecision precision) const {
   const Context& context = *context_;
   Noise noise;
   std::vector<Ciphertext> ciphertexts;
@@ -71,16 +78,16 @@ Ciphertext Subring::pack(const Evaluator& evaluator, std::span<Ciphertext> terms
       Ciphertext& a = ciphertexts[2 * i];
       if (2 * i + 1 < ciphertexts.size()) {
         const Ciphertext b = times_monomial(context, ciphertexts[2 * i + 1], level.monomial);
-        joined[i] = evaluator.rotate(difference(context, a, b), level.step);
+        joined[i] = evaluator.rotate(difference(context, a, b), level.step, precision);
         evaluator.add(a, b);
       } else {
-        joined[i] = evaluator.rotate(a, level.step);
+        joined[i] = evaluator.rotate(a, level.step, precision);
       }
       evaluator.add(joined[i], a);
     });
     ciphertexts = std::move(joined);
   }
-  ciphertexts[0].noise = packed(context.noise(), index_, noise);
+  ciphertexts[0].noise = packed(context.noise(), index_, noise, precision);
   return std::move(ciphertexts[0]);
 }
 
@@ -121,25 +128,28 @@ Slots Subring::interleave(std::span<const Slots> elements) const {
 std::vector<Ciphertext> Subring::expand(const Evaluator& evaluator, Ciphertext interleaved,
                                         size_t count) const {
   const Context& context = *context_;
-  std::vector<Ciphertext> ciphertexts;
-  ciphertexts.push_back(std::move(interleaved));
+  // The upper levels have nothing to part when there are few elements.
+  const auto levels = static_cast<size_t>(ceil_log2(count));
+  std::vector<Ciphertext> ciphertexts =
+      evaluator.rotations(std::move(interleaved), slots() / 2, size_t{1} << levels);
 
-  // For x = a + X^h b, x + s(x) = 2a and x - s(x) = 2 X^h b. The upper levels have nothing to part
-  // when there are few elements.
-  for (auto l = static_cast<size_t>(ceil_log2(count)); l-- > 0;) {
-    std::vector<Ciphertext> parted(ceil_div(count, size_t{1} << l));
-    parallel_for(ciphertexts.size(), [&](size_t i) {
-      Ciphertext& x = ciphertexts[i];
-      const Ciphertext rotated = evaluator.rotate(x, levels_[l].step);
-      if (2 * i + 1 < parted.size()) {
-        parted[2 * i + 1] =
-            times_monomial(context, difference(context, x, rotated), levels_[l].inverse_monomial);
+  // For x = a + X^h b, x + s(x) = 2a and x - s(x) = 2 X^h b. Each node of the tree is held under
+  // all the rotations that the levels below it need, side by side, so this is a Fourier transform.
+  for (size_t l = levels; l-- > 0;) {
+    const size_t half = size_t{1} << l;
+    parallel_for(ceil_div(count, 2 * half) * half, [&](size_t i) {
+      const size_t first = i / half * 2 * half;
+      Ciphertext& x = ciphertexts[first + i % half];
+      Ciphertext& other = ciphertexts[first + half + i % half];
+      const Ciphertext rotated = std::move(other);
+      if (first + half < count) {
+        other = times_monomial(context, difference(context, x, rotated),
+                               levels_[l].inverse_monomials[i % half]);
       }
       evaluator.add(x, rotated);
-      parted[2 * i] = std::move(x);
     });
-    ciphertexts = std::move(parted);
   }
+  ciphertexts.resize(count);
   return ciphertexts;
 }
 

@@ -13,7 +13,7 @@ namespace cryptogen::he {
 /// `pack` is the tree of PackLWEs (Chen, Dai, Kim and Song, "Efficient Homomorphic Conversion
 /// Between (Ring) LWE Ciphertexts", 2021), stopped at this subring. `expand` is its transpose, the
 /// query expansion of SealPIR (Angel, Chen, Laine and Setty, S&P 2018). Each takes at most F - 1
-/// rotations, and is exact.
+/// rotations, and is exact. `expand` makes all of its own first, from one decomposition.
 class Subring {
  public:
   /// `index` is F, a power of two. `context` must outlive it.
@@ -28,7 +28,8 @@ class Subring {
   /// The traces of 1 to F ciphertexts, which it consumes, interleaved. Of each one's noise, only
   /// every F-th coefficient remains. The bound takes that noise to be evenly spread, as a product's
   /// is.
-  Ciphertext pack(const Evaluator& evaluator, std::span<Ciphertext> terms) const;
+  Ciphertext pack(const Evaluator& evaluator, std::span<Ciphertext> terms,
+                  SwitchPrecision precision) const;
 
   /// The first `count` elements of what `pack` made. It is linear, so it serves for shares.
   std::vector<Slots> split(const Slots& traces, size_t count) const;
@@ -42,9 +43,10 @@ class Subring {
 
   /// The noise that `pack` leaves, from the sum of its terms'. Each later level doubles a key
   /// switch's variance, which makes 1 + 4 + 16 and so on over the whole tree.
-  static Noise packed(const NoiseModel& model, size_t index, Noise terms) {
+  static Noise packed(const NoiseModel& model, size_t index, Noise terms,
+                      SwitchPrecision precision) {
     return Noise{terms.variance / static_cast<double>(index)} +
-           model.key_switch() * ((index * index - 1) / 3);
+           model.key_switch(precision) * ((index * index - 1) / 3);
   }
 
   /// The most noise that `expand` leaves in a ciphertext.
@@ -57,7 +59,7 @@ class Subring {
   struct Level {
     size_t step;  ///< the rotation that negates X^h
     Poly monomial;
-    Poly inverse_monomial;
+    std::vector<Poly> inverse_monomials;  ///< X^-h under each of the first 2^l rotations
   };
 
   /// Where the first coefficient of element `i` lies.

@@ -9,7 +9,7 @@ namespace {
 // result is its carry, but that of the last is the sign.
 std::vector<Words> run_to_sign(Party& party, std::vector<Table> chain, const Shares& x) {
   // Both parties must agree on these.
-  constexpr size_t kMany = 4096;
+  constexpr size_t kMany = 1024;
   const int longest_digit = x.size() > kMany ? 4 : 6;
 
   const int sign = x.ring.bits() - 1;

@@ -5,7 +5,7 @@
 // Comparisons in a power-of-two ring, by a chain of look-ups that passes the shares' carry from
 // digit to digit. Error: none.
 //
-// Up to 4,096 elements, digits have about six bits: a bit costs 1.2 OTs and under 23 bits. For
+// Up to 1,024 elements, digits have about six bits: a bit costs 1.2 OTs and under 23 bits. For
 // more, bytes outweigh rounds, and with four-bit digits it costs 1.25 OTs and 9.25 bits.
 // Rounds: one for each digit, and one more.
 

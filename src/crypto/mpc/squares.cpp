@@ -8,10 +8,9 @@
 namespace cryptogen::mpc {
 namespace {
 
-// Each is just under a power of two, so that few bits are wasted.
-constexpr std::array<u64, 10> kModuli = {127, 125, 121, 113, 63, 61, 59, 53, 31, 29};
+// Each is near the top of its bits, so that few OTs are wasted.
+constexpr std::array<u64, 5> kModuli = {31, 29, 27, 25, 7};
 constexpr u64 kProduct = std::accumulate(kModuli.begin(), kModuli.end(), u64{1}, std::multiplies());
-static_assert(kProduct >> kSquareBits != 0);
 
 // The number that is 1 modulo `modulus` and 0 modulo the others.
 u64 basis_element(u64 modulus) {
@@ -58,7 +57,7 @@ struct Residues {
 
 }  // namespace
 
-Ring square_ring() { return Ring::odd(kProduct); }
+Ring smooth_ring() { return Ring::odd(kProduct); }
 
 Shares sum_of_squares(Party& party, const Shares& x, const Rows& rows) {
   std::vector<Residues> residues;
@@ -71,12 +70,12 @@ Shares sum_of_squares(Party& party, const Shares& x, const Rows& rows) {
   }
   const std::vector<Words> terms = cross(party, crossings);
 
-  Shares sums{square_ring(), 2 * x.fraction, Words(rows.count())};
+  Shares sums{smooth_ring(), 2 * x.fraction, Words(rows.count())};
   for (size_t k = 0; k < kModuli.size(); ++k) {
-    const u128 basis = basis_element(kModuli[k]);
+    const u64 basis = basis_element(kModuli[k]);
     for (size_t row = 0; row < rows.count(); ++row) {
       const u64 residue = residues[k].sum(terms[k], rows.start(row), rows.length(row));
-      sums.values[row] = static_cast<u64>((sums.values[row] + basis * residue) % kProduct);
+      sums.values[row] = (sums.values[row] + basis * residue) % kProduct;
     }
   }
   return sums;

@@ -35,7 +35,8 @@ std::vector<size_t> Arcc::rotation_steps(const he::Context& context, const Packi
   return steps;
 }
 
-mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries) const {
+mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
+                        Switching switching) const {
   const he::Context& context = converter_->context();
   const mpc::Ring ring = converter_->ring();
   const size_t spans = batch.spans().size();
@@ -54,7 +55,7 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries) const 
       parallel_for(passes, [&](size_t i) {
         const he::Ciphertext& pair = pairs[(first + i) / 2];
         multiply_keys(evaluator, batch, i % 2 == 0 ? pair : evaluator.swap_rows(pair),
-                      std::span(products).subspan(i * spans, spans));
+                      std::span(products).subspan(i * spans, spans), switching);
       });
     });
 
@@ -63,7 +64,7 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries) const 
                                          group_size(i * per_return, per_return, products.size()));
     };
     const auto pack = [&](const he::Evaluator& evaluator, size_t i) {
-      return subring_.pack(evaluator, packed_in(i));
+      return subring_.pack(evaluator, packed_in(i), switching.trace);
     };
     const auto split = [&](size_t i, const he::Slots& slots) {
       size_t meeting = first * spans + i * per_return;
@@ -79,7 +80,7 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries) const 
 }
 
 void Arcc::multiply_keys(const he::Evaluator& evaluator, const Batch& batch, he::Ciphertext query,
-                         std::span<he::Ciphertext> products) const {
+                         std::span<he::Ciphertext> products, Switching switching) const {
   // Blocks come first, so no span has more parts than the first.
   const std::vector<he::Ciphertext> rotated =
       evaluator.rotations(std::move(query), packing_->column_step(), batch.spans()[0].keys.size());
@@ -89,11 +90,12 @@ void Arcc::multiply_keys(const he::Evaluator& evaluator, const Batch& batch, he:
     for (size_t part = 0; part < keys.size(); ++part) {
       factors.emplace_back(&rotated[part], &keys[part]);
     }
-    products[i] = evaluator.sum_of_products(factors);
+    products[i] = evaluator.sum_of_products(factors, switching.relinearisation);
   });
 }
 
-mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights) const {
+mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
+                        Switching switching) const {
   const mpc::Ring ring = converter_->ring();
   const size_t spans = batch.spans().size();
   const size_t per_upload = subring_.index();
@@ -114,13 +116,16 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights) const 
             &expanded[i * per_upload]);
       });
       parallel_for(passes, [&](size_t i) {
-        sums[i] = multiply_values(evaluator, batch, std::span(expanded).subspan(i * spans, spans));
+        sums[i] = multiply_values(evaluator, batch, std::span(expanded).subspan(i * spans, spans),
+                                  switching);
       });
     });
 
     // A pair's second pass has its queries in the other rows.
     const auto join = [&](const he::Evaluator& evaluator, size_t i) {
-      if (2 * i + 1 < passes) evaluator.add(sums[2 * i], evaluator.swap_rows(sums[2 * i + 1]));
+      if (2 * i + 1 < passes) {
+        evaluator.add(sums[2 * i], evaluator.swap_rows(sums[2 * i + 1], switching.relinearisation));
+      }
       return std::move(sums[2 * i]);
     };
     const auto fold = [&](size_t i, const he::Slots& slots) {
@@ -152,7 +157,8 @@ std::vector<he::Ciphertext> Arcc::upload_weights(const Batch& batch,
 }
 
 he::Ciphertext Arcc::multiply_values(const he::Evaluator& evaluator, const Batch& batch,
-                                     std::span<const he::Ciphertext> weights) const {
+                                     std::span<const he::Ciphertext> weights,
+                                     Switching switching) const {
   const std::vector<Batch::Span>& spans = batch.spans();
   std::vector<he::Ciphertext> rotated(spans.size());
   parallel_for(spans.size(), [&](size_t i) {
@@ -169,7 +175,7 @@ he::Ciphertext Arcc::multiply_values(const he::Evaluator& evaluator, const Batch
       if (2 * g < parts.size()) factors.emplace_back(&weights[i], &parts[2 * g]);
       if (2 * g + 1 < parts.size()) factors.emplace_back(&rotated[i], &parts[2 * g + 1]);
     }
-    by_lag[by_lag.size() - 1 - g] = evaluator.sum_of_products(factors);
+    by_lag[by_lag.size() - 1 - g] = evaluator.sum_of_products(factors, switching.relinearisation);
   });
   return evaluator.rotate_and_sum(by_lag, 2 * packing_->column_step());
 }
@@ -183,11 +189,21 @@ he::Noise arcc_noise(const he::NoiseModel& model, const Packing& packing, he::No
   const he::Noise expanded = he::Subring::expanded(model, index, model.upload()) +
                              he::Noise{model.key_switch().variance / 2};
 
-  // This counts the key switches after the products once for each part, which is too often.
+  // The trace keeps one coefficient in F.
+  const he::Noise scores{model.tensor(query, cached).variance / static_cast<double>(index)};
+  return (scores + model.tensor(expanded, cached)) * packing.depth();
+}
+
+he::Noise switching_noise(const he::NoiseModel& model, const Packing& packing, size_t queries,
+                          size_t spans, Switching switching) {
+  const size_t index = packing.subring_index();
+  const he::Noise relinearisation = model.key_switch(switching.relinearisation);
   const he::Noise scores =
-      he::Subring::packed(model, index, model.tensor(query, cached) + model.key_switch());
-  const he::Noise values = model.tensor(expanded, cached) + model.key_switch() * 3;
-  return (scores + values) * packing.depth();
+      he::Subring::packed(model, index, relinearisation * index, switching.trace);
+  const he::Noise values = (relinearisation + model.key_switch()) * giant_steps(packing);
+  // Each pair's rows are swapped once, at the relinearisation's precision.
+  return scores * ceil_div(queries * spans, index) + values * queries +
+         relinearisation * (queries / 2);
 }
 
 he::Noise tail_noise_limit(const he::Context& context, const Packing& packing, size_t queries) {

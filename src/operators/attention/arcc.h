@@ -5,6 +5,12 @@
 
 namespace cryptogen::attention {
 
+/// The precision of the key switches that follow a product. It changes nothing that travels.
+struct Switching {
+  he::SwitchPrecision relinearisation = he::SwitchPrecision::kFine;
+  he::SwitchPrecision trace = he::SwitchPrecision::kFine;
+};
+
 /// ARCC: both products of attention over the heterogeneous cache, for one new token or a chunk.
 ///
 /// It follows the paper's ARCC, but the folding sum of the scores is a trace, so that scores and
@@ -27,7 +33,7 @@ class Arcc {
   /// inner-outer against the tail: one product for each ciphertext. What the trace leaves of the
   /// folding sum, over a head's lanes and a place's columns, is done on shares.
   /// Cost: 1 upload, S / F returns, about R + 2 S key switches.
-  mpc::Words scores(const Batch& batch, std::span<const u64> queries) const;
+  mpc::Words scores(const Batch& batch, std::span<const u64> queries, Switching switching) const;
 
   /// A V, laid out like the queries, from weights in the batch's rows.
   ///
@@ -35,16 +41,17 @@ class Arcc {
   /// parts meet them rotated by one position. All spans sum into R / 2 tensors, which rotations
   /// bring into line. The sum over columns is done on shares.
   /// Cost: S / F uploads, 1 return, about R + 2 S key switches.
-  mpc::Words values(const Batch& batch, std::span<const u64> weights) const;
+  mpc::Words values(const Batch& batch, std::span<const u64> weights, Switching switching) const;
 
  private:
   /// One pass's products with each span's keys, before the trace.
   void multiply_keys(const he::Evaluator& evaluator, const Batch& batch, he::Ciphertext query,
-                     std::span<he::Ciphertext> products) const;
+                     std::span<he::Ciphertext> products, Switching switching) const;
 
   /// One pass's sum over all spans, with the skew of the values' last part.
   he::Ciphertext multiply_values(const he::Evaluator& evaluator, const Batch& batch,
-                                 std::span<const he::Ciphertext> weights) const;
+                                 std::span<const he::Ciphertext> weights,
+                                 Switching switching) const;
 
   std::vector<he::Ciphertext> upload_weights(const Batch& batch,
                                              std::span<const u64> weights) const;
@@ -55,8 +62,12 @@ class Arcc {
 };
 
 /// A bound on the noise that one query's two products return for a block, or for a full tail, whose
-/// ciphertexts each have the noise `cached`.
+/// ciphertexts each have the noise `cached`. The key switches after them are counted apart.
 he::Noise arcc_noise(const he::NoiseModel& model, const Packing& packing, he::Noise cached);
+
+/// What those switches add, for so many queries and spans.
+he::Noise switching_noise(const he::NoiseModel& model, const Packing& packing, size_t queries,
+                          size_t spans, Switching switching);
 
 /// The part of a token's noise allowance that is set aside for the tails.
 constexpr double kTailsPart = 1.0 / 16;

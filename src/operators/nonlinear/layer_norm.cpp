@@ -5,16 +5,16 @@
 #include <numbers>
 #include <stdexcept>
 
+#include "crypto/convert/squares.h"
 #include "crypto/mpc/scale.h"
-#include "crypto/mpc/squares.h"
 #include "crypto/mpc/truncate.h"
 
 namespace cryptogen::nonlinear {
 namespace {
 
-using mpc::kSquareBits;
+using convert::kSquareBits;
 
-constexpr size_t kNormSlice = 8192;
+constexpr size_t kNormSlice = 16384;
 
 // The fewest units under the squares. It keeps norm_bound under 1.03 whatever epsilon is.
 constexpr double kLeastFloor = 512;
@@ -44,7 +44,8 @@ LayerNorm::LayerNorm(size_t width, double epsilon, int norm_bits)
       excess_floor_(
           std::ldexp(static_cast<double>(floor_) - exact_floor(width, epsilon, coarse_fraction_),
                      -2 * coarse_fraction_)),
-      inverse_sqrt_(squares_domain(floor_, norm_bits, coarse_fraction_), mpc::square_ring()),
+      square_ring_(convert::square_ring()),
+      inverse_sqrt_(squares_domain(floor_, norm_bits, coarse_fraction_), square_ring_),
       ring_bits_(kFraction + inverse_sqrt_.fraction() + 3) {}
 
 double LayerNorm::headroom(size_t width, double epsilon) {
@@ -62,13 +63,13 @@ double LayerNorm::norm_bound(int output_fraction) const {
          std::ldexp(std::sqrt(static_cast<double>(width_)), -output_fraction);
 }
 
-mpc::Shares LayerNorm::operator()(mpc::Party& party, const mpc::Shares& x, int output_fraction,
-                                  mpc::Ring to) const {
+mpc::Shares LayerNorm::operator()(mpc::Party& party, convert::Triples& triples,
+                                  const mpc::Shares& x, int output_fraction, mpc::Ring to) const {
   const mpc::Rows rows(x.size() / width_, width_);
   mpc::Shares squares =
-      in_slices(truncate(party, x, coarse_fraction_, mpc::square_ring()), rows, kNormSlice,
+      in_slices(truncate(party, x, coarse_fraction_, square_ring_), rows, kNormSlice,
                 [&](const mpc::Shares& coarse, const mpc::Rows& slice) {
-                  return sum_of_squares(party, coarse, slice);
+                  return sum_of_squares(party, triples, coarse, slice);
                 });
   party.add_constant(squares, floor_);
   const mpc::Shares factors = inverse_sqrt_(party, squares, ring());

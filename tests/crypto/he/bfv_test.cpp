@@ -74,6 +74,7 @@ TEST_F(Bfv, TwoEncryptionsOfOneMessageShareNothing) {
 TEST_F(Bfv, RotatesBothRowsLeft) {
   const Slots a = random_slots();
   expect_holds(evaluator.rotate(encrypt(a), 64), rotated(a, 64));
+  expect_holds(evaluator.rotate(encrypt(a), 64, SwitchPrecision::kCoarse), rotated(a, 64));
 
   // With keys for 1 and 2 only, the later ones go through earlier results.
   const std::vector<Ciphertext> all = evaluator.rotations(encrypt(a), 1, 6);
@@ -148,6 +149,7 @@ TEST_F(Bfv, SumsProductsOfCiphertexts) {
     multiply_add(expected, rotated(query, step), other);
   }
   expect_holds(evaluator.relinearise(sum), expected);
+  expect_holds(evaluator.relinearise(sum, SwitchPrecision::kCoarse), expected);
 }
 
 TEST_F(Bfv, EveryTargetSendsTheSameBytes) {

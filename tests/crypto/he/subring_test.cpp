@@ -28,8 +28,8 @@ class SubringOfBfv : public BfvFixture {
   }
 
   // A subring's index, and how many elements travel together.
-  const std::vector<std::pair<size_t, size_t>> cases = {{1, 1}, {2, 2}, {4, 3}, {8, 1},
-                                                        {8, 2}, {8, 5}, {8, 8}};
+  const std::vector<std::pair<size_t, size_t>> cases = {{1, 1}, {2, 2}, {4, 3}, {8, 1}, {8, 2},
+                                                        {8, 3}, {8, 5}, {8, 7}, {8, 8}};
 };
 
 TEST_F(SubringOfBfv, PacksTheTracesOfProducts) {
@@ -50,16 +50,20 @@ TEST_F(SubringOfBfv, PacksTheTracesOfProducts) {
       const Ciphertext y = encrypt(b);
       products.push_back(server.sum_of_products(std::vector<Evaluator::Factors>{{&x, &y}}));
     }
-    EXPECT_TRUE(subring.split(opened(subring.pack(server, products)), count) == traces)
+    EXPECT_TRUE(subring.split(opened(subring.pack(server, products, SwitchPrecision::kFine)),
+                              count) == traces)
         << count << " of " << index;
   }
 }
 
 TEST_F(SubringOfBfv, PackingsOwnNoiseIsCounted) {
   const Subring subring(context, 8);
+  const Evaluator server = evaluator_for(Subring::rotation_steps(context, 8));
   std::vector<Ciphertext> fresh;
   while (fresh.size() < subring.index()) fresh.push_back(encrypt(random_slots()));
-  opened(subring.pack(evaluator_for(Subring::rotation_steps(context, 8)), fresh));
+  std::vector<Ciphertext> copies = fresh;
+  EXPECT_TRUE(opened(subring.pack(server, fresh, SwitchPrecision::kFine)) ==
+              opened(subring.pack(server, copies, SwitchPrecision::kCoarse)));
 }
 
 TEST_F(SubringOfBfv, ExpandsWhatWasInterleaved) {

@@ -174,17 +174,18 @@ TEST(Products, LongRowsAreScaledWhole) {
   });
 }
 
-TEST(SumOfSquares, HoldsUpToTheLargestSum) {
+TEST(SumOfSquares, HoldsModuloEveryFactor) {
   as_both([](Party& party) {
     Rows rows;
     for (const size_t length : {1, 1, 1, 700}) rows.add(length);
-    Integers xs = integers_under(i64{1} << 25, rows.total());
-    xs[0] = 1 - (i64{1} << kSquareBits / 2);
+    Integers xs = integers_under(i64{1} << 20, rows.total());
+    xs[0] = -1;
     Integers expected(rows.count());
     for (size_t row = 0; row < rows.count(); ++row) {
       for (const i64 x : rows.of(std::span(xs), row)) expected[row] += x * x;
+      expected[row] = smooth_ring().to_signed(smooth_ring().from_signed(expected[row]));
     }
-    EXPECT_EQ(opened(party, sum_of_squares(party, share(party, xs, square_ring()), rows)),
+    EXPECT_EQ(opened(party, sum_of_squares(party, share(party, xs, smooth_ring()), rows)),
               expected);
   });
 }
@@ -298,7 +299,7 @@ TEST(Messages, LookUniformWhateverTheInputs) {
   });
 }
 
-// Its first residues are modulo 127, under which a byte is not uniform.
+// Its first residues are modulo 31 or 29, under which a byte is not uniform.
 TEST(Messages, OfSquaresAreUniformResidues) {
   as_both([](Party& party) {
     constexpr size_t kCount = 1024;
@@ -306,20 +307,20 @@ TEST(Messages, OfSquaresAreUniformResidues) {
     party.link().observe([&](net::Direction direction, std::span<const u8> message) {
       if (direction == net::Direction::kReceived) last.assign(message.begin(), message.end());
     });
-    sum_of_squares(party, {square_ring(), 0, Words(kCount)}, Rows(1, kCount));
+    sum_of_squares(party, {smooth_ring(), 0, Words(kCount)}, Rows(1, kCount));
     party.link().observe({});
 
-    const u64 modulus = party.is_client() ? 127 : 125;
-    Words residues(7 * kCount);
-    Reader(last).get_packed(residues, 7);
+    const u64 modulus = party.is_client() ? 31 : 29;
+    Words residues(5 * kCount);
+    Reader(last).get_packed(residues, 5);
     std::vector<double> counts(modulus);
     for (const u64 residue : residues) ++counts.at(residue);
     const double expected = static_cast<double>(residues.size()) / static_cast<double>(modulus);
     double statistic = 0;
     for (const double count : counts)
       statistic += (count - expected) * (count - expected) / expected;
-    EXPECT_LT(statistic, 220);  // Pearson's, which passes that with probability under 10^-6
-    const auto choices = std::span(last).last(30 * kCount / 8);
+    EXPECT_LT(statistic, 85);  // Pearson's, which passes that with probability under 10^-6
+    const auto choices = std::span(last).last(10 * kCount / 8);
     EXPECT_TRUE(test::looks_uniform(Words(choices.begin(), choices.end()), 256));
   });
 }

@@ -5,6 +5,9 @@
 namespace cryptogen::attention {
 namespace {
 
+constexpr Switching kCoarse{he::SwitchPrecision::kCoarse, he::SwitchPrecision::kCoarse};
+constexpr Switching kFineTrace{.relinearisation = he::SwitchPrecision::kCoarse};
+
 TEST(Arcc, Gpt2sHeadsThroughPrefillDecodeAndAFurtherPrefill) {
   with_cache(12, 64, [](Twin& twin) {
     twin.attend(64);
@@ -39,9 +42,9 @@ TEST(Arcc, OtherShapesOfHead) {
       EXPECT_EQ(twin.cache().packing().depth(), shape.depth);
       twin.attend(1);
       twin.add(37);
-      twin.attend(3);
+      twin.attend(3, 1, kCoarse);
       twin.add(1);
-      twin.attend(1);
+      twin.attend(1, 1, kFineTrace);
     });
   }
 }
@@ -58,7 +61,7 @@ TEST(Arcc, QueryHeadsMayShareKeys) {
       twin.add(60);
       twin.attend(7, group);
       twin.attend(1, group);
-      twin.attend(1, group);
+      twin.attend(1, group, kCoarse);
     });
   }
 }
@@ -75,16 +78,20 @@ TEST(Arcc, AFullContext) {
 }
 
 TEST(Arcc, ReturnsNearlyTheNoiseThatItsBoundSays) {
-  with_cache(12, 64, [](Twin& twin) {
-    for (int i = 0; i < 3; ++i) twin.add(64);
-    twin.attend(4);
-    if (twin.party().is_client()) return;
-    const he::NoiseModel& model = twin.converter().context().noise();
-    const he::Noise bound = arcc_noise(model, twin.cache().packing(), model.upload()) * 4 * 4;
-    const he::Noise spent = dynamic_cast<test::AuditedConverter&>(twin.converter()).spent();
-    EXPECT_LE(spent, bound);
-    EXPECT_GE(spent.variance, 0.9 * bound.variance);
-  });
+  for (const Switching switching : {Switching(), kFineTrace, kCoarse}) {
+    with_cache(12, 64, [&](Twin& twin) {
+      for (int i = 0; i < 3; ++i) twin.add(64);
+      twin.attend(4, 1, switching);
+      if (twin.party().is_client()) return;
+      const he::NoiseModel& model = twin.converter().context().noise();
+      const Packing& packing = twin.cache().packing();
+      const he::Noise bound = arcc_noise(model, packing, model.upload()) * 4 * 4 +
+                              switching_noise(model, packing, 4, 4, switching);
+      const he::Noise spent = dynamic_cast<test::AuditedConverter&>(twin.converter()).spent();
+      EXPECT_LE(spent, bound);
+      EXPECT_GE(spent.variance, 0.9 * bound.variance);
+    });
+  }
 }
 
 TEST(Arcc, EachPartysSharesLookUniformEvenOfZeros) {
@@ -94,9 +101,9 @@ TEST(Arcc, EachPartysSharesLookUniformEvenOfZeros) {
     twin.cache().add_block(twin.converter(), zeros, zeros);
     const Batch batch(twin.cache(), 4);
     const u128 p = twin.converter().ring().modulus();
-    EXPECT_TRUE(test::looks_uniform(twin.arcc().scores(batch, zeros), p));
+    EXPECT_TRUE(test::looks_uniform(twin.arcc().scores(batch, zeros, {}), p));
     EXPECT_TRUE(
-        test::looks_uniform(twin.arcc().values(batch, mpc::Words(batch.rows().total())), p));
+        test::looks_uniform(twin.arcc().values(batch, mpc::Words(batch.rows().total()), {}), p));
   });
 }
 
@@ -112,7 +119,7 @@ TEST(Arcc, SendsEightSpansToACiphertextInFourRounds) {
       size_t bytes = 0;
       link.observe([&](net::Direction, std::span<const u8> message) { bytes += message.size(); });
       const mpc::Words queries(tokens * twin.cache().packing().width());
-      twin.arcc().values(batch, twin.arcc().scores(batch, queries));
+      twin.arcc().values(batch, twin.arcc().scores(batch, queries, {}), {});
       link.observe({});
       EXPECT_EQ(bytes, round_trips * (he::sample_size(context, context.limbs()) +
                                       he::Sanitiser::message_size(context)));

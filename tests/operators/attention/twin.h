@@ -50,7 +50,7 @@ class Twin {
 
   /// Adds tokens, and checks both products of their queries, with `group` heads for each cached
   /// one.
-  void attend(size_t tokens, size_t group = 1) {
+  void attend(size_t tokens, size_t group = 1, Switching switching = {}) {
     add(tokens);
     const size_t heads = packing_->heads() * group;
     const size_t head_width = packing_->head_width();
@@ -72,8 +72,10 @@ class Twin {
         scores.push_back(score);
       }
     }
-    EXPECT_TRUE(opened(arcc_.scores(batch, shared(queries))) == scores) << cache_.tokens();
-    EXPECT_TRUE(opened(arcc_.values(batch, shared(weights))) == mixed) << cache_.tokens();
+    EXPECT_TRUE(opened(arcc_.scores(batch, shared(queries), switching)) == scores)
+        << cache_.tokens();
+    EXPECT_TRUE(opened(arcc_.values(batch, shared(weights), switching)) == mixed)
+        << cache_.tokens();
   }
 
  private:

@@ -7,13 +7,14 @@
 #include <cmath>
 #include <numeric>
 
+#include "crypto/convert/squares.h"
 #include "crypto/he/parameters.h"
-#include "crypto/mpc/squares.h"
 #include "operators/nonlinear/gelu.h"
 #include "operators/nonlinear/layer_norm.h"
 #include "operators/nonlinear/maximum.h"
 #include "operators/nonlinear/softmax.h"
 #include "operators/nonlinear/swiglu.h"
+#include "operators/nonlinear/with_triples.h"
 #include "support/sharing.h"
 #include "support/statistics.h"
 
@@ -135,7 +136,7 @@ TEST(InverseRoot, TheProtocolEqualsItsTwinAroundEveryPowerOfTwo) {
   as_both([](Party& party) {
     for (const auto& [domain, ring] :
          {std::pair(InverseRoot::Domain{1, 3, 31, 4}, Ring::power_of_two(31)),
-          {{2, 5, 60, 4}, mpc::square_ring()},
+          {{2, 5, 60, 4}, convert::square_ring()},
           {{2, 9, 10, 0}, Ring::power_of_two(64)}}) {
       const InverseRoot inverse(domain, ring);
       Integers inputs;
@@ -149,6 +150,25 @@ TEST(InverseRoot, TheProtocolEqualsItsTwinAroundEveryPowerOfTwo) {
       for (size_t i = 0; i < inputs.size(); ++i)
         ASSERT_EQ(results[i], inverse(inputs[i])) << inputs[i];
     }
+  });
+}
+
+TEST(SumOfSquares, HoldsForRowsOfOddAndEvenLengthUpToTheLargestSum) {
+  const Ring ring = convert::square_ring();
+  ASSERT_GE(ring.modulus(), u128{1} << convert::kSquareBits);
+  mpc::Rows rows;
+  for (const size_t length : {1, 1, 2, 3, 700, 701}) rows.add(length);
+  Integers xs = integers_under(i64{1} << 25, rows.total());
+  xs[0] = 1 - (i64{1} << convert::kSquareBits / 2);
+  xs[1] = 0;
+  Integers expected(rows.count());
+  for (size_t row = 0; row < rows.count(); ++row) {
+    for (const i64 x : rows.of(std::span(xs), row)) expected[row] += x * x;
+    expected[row] = ring.to_signed(static_cast<u64>(expected[row]));
+  }
+  with_triples([&](Party& party, convert::Triples& triples, convert::ShareConverter&) {
+    EXPECT_EQ(opened(party, sum_of_squares(party, triples, share(party, xs, ring), rows)),
+              expected);
   });
 }
 
@@ -166,9 +186,9 @@ TEST(LayerNorm, HoldsFromZeroToTheLargestNorm) {
   inputs.back() = -std::llround(
       std::ldexp((1 << kNormBits) - LayerNorm::headroom(kWidth, kEpsilon), LayerNorm::kFraction));
 
-  as_both([&](Party& party) {
+  with_triples([&](Party& party, convert::Triples& triples, convert::ShareConverter&) {
     const mpc::Shares x = share(party, inputs, norm.ring(), LayerNorm::kFraction);
-    const Integers secure = opened(party, norm(party, x, kOutput, prime()));
+    const Integers secure = opened(party, norm(party, triples, x, kOutput, prime()));
     Integers twin = inputs;
     Dither dither(1);
     for (size_t first = 0; first < inputs.size(); first += kWidth) {

@@ -5,20 +5,11 @@
 #include <cmath>
 #include <set>
 
-#include "support/audited_converter.h"
+#include "operators/nonlinear/with_triples.h"
 #include "support/statistics.h"
 
 namespace cryptogen::nonlinear {
 namespace {
-
-template <class Body>
-void with_triples(Body body) {
-  const he::Context context;
-  test::with_converters(context, {}, [&](mpc::Party& party, convert::ShareConverter& converter) {
-    convert::Triples triples(converter, test::seeded(party.is_client() ? 1 : 2));
-    body(party, triples, converter);
-  });
-}
 
 TEST(Triples, MultiplyExactlyAcrossRefillsWithinTheirNoise) {
   with_triples([](mpc::Party& party, convert::Triples& triples,
