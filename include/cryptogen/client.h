@@ -98,6 +98,11 @@ class Client {
   /// connections too. It is called on the thread that makes the request.
   void observe_traffic(TrafficObserver observer);
 
+  /// Makes and sends the keys now, so that the server can prepare the first tokens while the caller
+  /// waits for a prompt. The next generation's timings count it. It is optional, and does nothing
+  /// with a prompt cache, since the prompt decides whether its key is kept.
+  void set_up();
+
   /// Continues `prompt`, by default with the likeliest tokens. An empty prompt stands for the
   /// end-of-text token. Each call starts a new text, though it may reuse the last one's cache.
   Generation generate(std::span<const Token> prompt, const GenerateOptions& options = {},

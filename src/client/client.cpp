@@ -58,6 +58,8 @@ bool Client::is_closed() const { return session_->is_closed(); }
 
 std::uint64_t Client::cache_bytes() const { return session_->cache_bytes(); }
 
+void Client::set_up() { session_->set_up_early(); }
+
 void Client::observe_traffic(TrafficObserver observer) {
   if (!observer) return session_->observe({});
   session_->observe(

@@ -53,16 +53,24 @@ void Session::require_logits(std::string_view purpose) const {
 }
 
 void Session::set_up(Cost& cost, const std::stop_token& stop, const Progress& progress) {
-  if (!connection_ || connection_->client.is_set_up() || stop.stop_requested()) return;
-  const Cost greetings = std::exchange(greetings_, {});
-  cost.seconds += greetings.seconds;
-  cost.bytes += greetings.bytes;
-  cost.rounds += greetings.rounds;
+  if (!connection_ || stop.stop_requested()) return;
+  const Cost earlier = std::exchange(unreported_, {});
+  cost.seconds += earlier.seconds;
+  cost.bytes += earlier.bytes;
+  cost.rounds += earlier.rounds;
+  if (connection_->client.is_set_up()) return;
   attempt(cost, stop, [&] {
     if (progress) progress(kSetUpStage, 0, 1);
     connection_->client.set_up();
     if (progress) progress(kSetUpStage, 1, 1);
   });
+}
+
+void Session::set_up_early() {
+  if (prompt_cache_) return;
+  Cost cost;
+  set_up(cost, {}, {});
+  unreported_ = cost;
 }
 
 void Session::run(Cost& cost, const std::stop_token& stop, const Work& work) {
@@ -214,9 +222,9 @@ std::unique_ptr<Connection> Session::connect(const std::stop_token& stop) {
   auto connection = std::make_unique<Connection>(dial_(), options_, stop);
   connection->link.observe(observer_);
   charged_ = connection->link.traffic();
-  greetings_ = {.seconds = std::chrono::duration<double>(Clock::now() - start).count(),
-                .bytes = charged_.bytes(),
-                .rounds = charged_.rounds};
+  unreported_ = {.seconds = std::chrono::duration<double>(Clock::now() - start).count(),
+                 .bytes = charged_.bytes(),
+                 .rounds = charged_.rounds};
   return connection;
 }
 

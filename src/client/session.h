@@ -74,6 +74,9 @@ class Session {
   /// Makes the keys if there are none yet, and adds what they and the greetings took to `cost`.
   void set_up(Cost& cost, const std::stop_token& stop, const Progress& progress);
 
+  /// See Client::set_up.
+  void set_up_early();
+
   /// Does `work`, unless `stop` is requested, and adds what it took to `cost`. Work that throws or
   /// is stopped half-way closes the session, since the two parties are then out of step.
   void run(Cost& cost, const std::stop_token& stop, const Work& work);
@@ -117,7 +120,7 @@ class Session {
   ClientOptions options_;
   std::function<void(net::Direction, std::span<const u8>)> observer_;
   std::unique_ptr<PromptCache> prompt_cache_;
-  Cost greetings_;  // Until `set_up` has passed them on.
+  Cost unreported_;  // The greetings and any early set-up, until `set_up` has passed them on.
   net::Traffic charged_;
   std::unique_ptr<Connection> connection_;  // Either this,
   std::unique_ptr<engine::Decoder> clear_;  // or this.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <deque>
 #include <memory>
@@ -50,10 +51,15 @@ class Channel {
   u64 bytes_sent() const { return sent_; }
   u64 bytes_received() const { return received_ - unread_.size(); }
 
+  /// See Link::blocked_for.
+  std::chrono::nanoseconds blocked_for() const;
+
   const std::string& peer() const { return peer_; }
   std::weak_ptr<Stream> stream() const { return stream_; }
 
  private:
+  using Clock = Stream::Clock;
+
   void write_wire(std::span<const u8> head, std::span<const u8> body = {});
   void write_queued();
   size_t read_some(std::span<u8> out);
@@ -66,6 +72,7 @@ class Channel {
   std::shared_ptr<Stream> stream_;
   std::string peer_;
   MessageDeadline deadline_;
+  std::atomic<Clock::time_point> blocked_since_ = Clock::time_point::max();
   std::optional<Tls> tls_;
   u64 sent_ = 0;
   u64 received_ = 0;

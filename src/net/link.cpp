@@ -173,6 +173,8 @@ void Link::refuse(std::string_view reason, Refusal kind) noexcept {
 
 void Link::set_timeout(std::chrono::milliseconds timeout) { socket_->channel.set_timeout(timeout); }
 
+std::chrono::nanoseconds Link::blocked_for() const { return socket_->channel.blocked_for(); }
+
 std::function<void()> Link::aborter() const {
   return [weak = socket_->channel.stream()] {
     if (const auto stream = weak.lock()) stream->shut_down();

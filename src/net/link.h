@@ -104,6 +104,9 @@ class Link {
 
   Traffic traffic() const;
 
+  /// How long the call under way has slept, waiting for the peer, or zero. Any thread may ask.
+  std::chrono::nanoseconds blocked_for() const;
+
   /// The peer's "HOST:PORT", or nothing if the socket is a local one or has ended.
   std::string peer_address() const;
 

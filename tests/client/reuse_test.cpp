@@ -35,6 +35,33 @@ TEST_F(Reuse, HappensOnlyIfAsked) {
   EXPECT_EQ(kept(clear_, some_tokens(9)), 8) << "the last token gives the answer";
 }
 
+TEST_F(Reuse, AnEarlySetUpChangesNoTrafficAndCountsInTheFirstGeneration) {
+  const RunningServer server({.model = source()});
+  std::vector<Timings> timings;
+  for (const bool early : {false, true}) {
+    Client client = server.connect();
+    size_t bytes = 0;
+    client.observe_traffic([&](Client::Direction, auto message) { bytes += message.size(); });
+    if (early) client.set_up();
+    EXPECT_EQ(bytes > 0, early);
+    const Generation result = client.generate(some_tokens(5), {.max_tokens = 1});
+    direct_.expect_greedy(result.prompt, result.tokens, kNearTie);
+    timings.push_back(result.timings);
+    client.set_up();
+    EXPECT_EQ(client.generate(some_tokens(5), {.max_tokens = 1}).timings.setup.bytes, 0);
+  }
+  EXPECT_EQ(timings[0].setup.bytes, timings[1].setup.bytes);
+  EXPECT_EQ(timings[0].prefill.bytes, timings[1].prefill.bytes);
+}
+
+TEST_F(Reuse, AnEarlySetUpLeavesAPromptCacheItsKey) {
+  run(some_tokens(9));
+  const RunningServer server(server_);
+  Client client = server.connect(client_);
+  client.set_up();
+  EXPECT_EQ(kept(client, some_tokens(9)), 8);
+}
+
 TEST_F(Reuse, ACommonPrefixIsRoundedDown) {
   for (const size_t shared : {0, 1, 63, 64, 65, 127, 128, 139}) {
     clear_.generate(some_tokens(140), {.max_tokens = 1});

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <thread>
 #include "cryptogen/error.h"
 #include "net/frame.h"
 #include "support/seeded.h"
@@ -39,6 +40,16 @@ Link link_fed(std::span<const u8> bytes) {
 
 std::string complaint_about(std::span<const u8> bytes) {
   return thrown<ProtocolError>([&] { link_fed(bytes).receive_up_to(100); });
+}
+
+TEST(Link, TellsAnotherThreadHowLongItHasBeenBlocked) {
+  std::pair<Link, Link> ends = Link::pair();
+  EXPECT_EQ(ends.first.blocked_for().count(), 0);
+  std::jthread receiver([&] { ends.first.receive(1); });
+  while (ends.first.blocked_for() < std::chrono::milliseconds(5)) std::this_thread::yield();
+  ends.second.send(Bytes(1));
+  receiver.join();
+  EXPECT_EQ(ends.first.blocked_for().count(), 0);
 }
 
 TEST(Link, MessagesOfEverySizeArriveInOrder) {

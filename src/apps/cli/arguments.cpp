@@ -41,9 +41,7 @@ void add_context(CLI::App& app, size_t& context) {
 
 CLI::Option* add_chat_template(CLI::App& app, std::optional<ChatTemplate>& chosen) {
   return add_choice(app, "--chat-template", chosen, "Overrides the model's chat format",
-                    {{"chatml", ChatTemplate::kChatMl},
-                     {"llama3", ChatTemplate::kLlama3},
-                     {"plain", ChatTemplate::kPlain}});
+                    chat_templates());
 }
 
 void add_no_public_prefix(CLI::App& app, bool& flag) {

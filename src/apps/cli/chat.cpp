@@ -111,7 +111,7 @@ void converse_by_lines(Conversation& conversation) {
 }
 
 void converse_on_terminal(Conversation& conversation, Console& console) {
-  conversation.client();
+  conversation.client().set_up();
   console.note(fmt::format(
       "talking to {}; Ctrl-C ends an answer, /clear the conversation, Ctrl-D the program",
       conversation.model().name()));

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -15,6 +16,13 @@
 
 /// What the command line can ask for. The values here are the defaults that `--help` shows.
 namespace cryptogen::cli {
+
+/// The values of --chat-template.
+inline std::vector<std::pair<std::string, std::optional<ChatTemplate>>> chat_templates() {
+  return {{"chatml", ChatTemplate::kChatMl},
+          {"llama3", ChatTemplate::kLlama3},
+          {"plain", ChatTemplate::kPlain}};
+}
 
 /// What every command takes.
 struct Common {

@@ -1,6 +1,5 @@
 #include "apps/cli/own_server.h"
 
-#include <array>
 #include <csignal>
 #include <utility>
 
@@ -18,10 +17,8 @@ std::vector<std::string> arguments_for(const Common& common, const ServeParent& 
   if (settings.reveal_logits) arguments.emplace_back("--reveal-logits");
   if (settings.linear == LinearMethod::kPaper) arguments.emplace_back("--linear=paper");
   arguments.insert(arguments.end(), {"--ctx-size", std::to_string(settings.context)});
-  if (settings.chat_template) {
-    constexpr std::array kNames = {"plain", "chatml", "llama3"};
-    arguments.insert(arguments.end(),
-                     {"--chat-template", kNames.at(static_cast<size_t>(*settings.chat_template))});
+  for (const auto& [name, format] : chat_templates()) {
+    if (settings.chat_template == format) arguments.push_back("--chat-template=" + name);
   }
   if (!settings.cache_dir.empty()) {
     arguments.insert(arguments.end(), {"--cache-dir", settings.cache_dir});

@@ -24,7 +24,10 @@ Engine::Engine(std::function<Client()> connect, std::function<void(std::string_v
     : connect_(std::move(connect)),
       log_(std::move(log)),
       client_(open()),
-      model_(client_->model()) {}
+      model_(client_->model()) {
+  client_->set_up();
+  activity_ = {};  // It is about the last request, and there has been none.
+}
 
 Client Engine::open() {
   Client client = connect_();

@@ -269,12 +269,33 @@ TEST(Lookahead, StartsOnlyWhenFewTokensAreLeftAndAbandonsWhatIsNeededNow) {
     lookahead.expect({1, 1, kFullBatch}, Lookahead::kFewTokens);
     lookahead.expect({2, 1, kFullBatch}, 0);
     second_started.get_future().wait();
-    EXPECT_FALSE(lookahead.take(0));
-    EXPECT_EQ(lookahead.take(1)->replies, named({1, 1, kFullBatch}).replies);
-    EXPECT_FALSE(lookahead.take(1)) << "a batch is handed out once";
-    EXPECT_FALSE(lookahead.take(2));
+    EXPECT_FALSE(lookahead.take({0, 1, kFullBatch}));
+    EXPECT_EQ(lookahead.take({1, 1, kFullBatch})->replies, named({1, 1, kFullBatch}).replies);
+    EXPECT_FALSE(lookahead.take({1, 1, kFullBatch})) << "a batch is handed out once";
+    EXPECT_FALSE(lookahead.take({2, 1, kFullBatch}));
   }
   EXPECT_EQ(started, (std::vector<size_t>{1, 2}));
+}
+
+TEST(Lookahead, HandsOutOnlyARightGuessAndStopsGuessingAfterAWrongOne) {
+  std::promise<void> last_started;
+  std::promise<void> last_stopped;
+  Lookahead lookahead(
+      [&](const BatchId& batch, const std::stop_token& stop) {
+        if (batch.matrix < 3) return named(batch);
+        last_started.set_value();
+        while (!stop.stop_requested()) std::this_thread::yield();
+        last_stopped.set_value();
+        return named(batch);
+      },
+      std::chrono::milliseconds(1));
+  for (size_t matrix = 0; matrix < 4; ++matrix) lookahead.guess({matrix, 0, kHalfBatch});
+  last_started.get_future().wait();
+  EXPECT_TRUE(lookahead.take({0, 0, kHalfBatch}));
+  EXPECT_FALSE(lookahead.take({1, 0, kFullBatch}));
+  last_stopped.get_future().wait();
+  EXPECT_TRUE(lookahead.take({2, 0, kHalfBatch}));
+  EXPECT_FALSE(lookahead.take({3, 0, kHalfBatch}));
 }
 
 TEST(Lookahead, WorksAheadOnAQuietConnection) {

@@ -7,7 +7,7 @@
 namespace cryptogen::linear {
 
 SecretBuffer<Seed> BatchId::seeds(const Seed& root, size_t features) const {
-  const std::array<u64, 2> name = {matrix, number};
+  const std::array<u64, 3> name = {matrix, number, tokens};
   Prg prg(digest_of({root, bytes_of(std::span(name))}));
   return draw_seeds(prg, ceil_div(features, stride()));
 }
@@ -52,10 +52,8 @@ void PreparedLayers::refill(size_t matrix, size_t wanted) {
   const auto start = std::chrono::steady_clock::now();
   const u64 bytes_before = link_->traffic().bytes();
 
-  // The first batch leaves a short prompt as many tokens again to generate.
   Stock& stock = stocks_[matrix];
-  const size_t half = kFullBatch / 2;
-  const size_t size = stock.batches == 0 && 2 * wanted <= half ? half : kFullBatch;
+  const size_t size = stock.batches == 0 && 2 * wanted <= kHalfBatch ? kHalfBatch : kFullBatch;
   for (PreparedToken& token : prepare({matrix, stock.batches++, size})) {
     stock.tokens.push_back(std::move(token));
   }

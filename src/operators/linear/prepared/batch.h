@@ -14,11 +14,16 @@ namespace cryptogen::linear {
 /// first has this many.
 constexpr size_t kFullBatch = rlwe::kDegree / rlwe::kStrides.front();
 
+/// A matrix's first batch, if its first step leaves that as many tokens again to generate.
+constexpr size_t kHalfBatch = kFullBatch / 2;
+
 /// One batch of one matrix. All of it is public.
 struct BatchId {
   size_t matrix;
   size_t number;  ///< since set-up
   size_t tokens;  ///< T
+
+  bool operator==(const BatchId&) const = default;
 
   /// k: coefficient f + k t of a polynomial is feature f of token t.
   size_t stride() const { return rlwe::kDegree / tokens; }

@@ -27,12 +27,18 @@ void Lookahead::expect(const BatchId& batch, size_t tokens_left) {
   if (std::exchange(place->second.soon, soon) != soon || is_new) changed_.notify_one();
 }
 
-std::optional<ServerBatch> Lookahead::take(size_t matrix) {
+std::optional<ServerBatch> Lookahead::take(const BatchId& batch) {
   const std::scoped_lock lock(mutex_);
-  auto node = entries_.extract(matrix);
+  auto node = entries_.extract(batch.matrix);
   if (!node) return std::nullopt;
   node.mapped().abandoned.request_stop();
-  return std::move(node.mapped().result);
+  if (node.mapped().batch == batch) return std::move(node.mapped().result);
+
+  for (auto& [matrix, entry] : entries_) {
+    if (entry.batch.number == 0 && !entry.result) entry.abandoned.request_stop();
+  }
+  std::erase_if(entries_, [](const auto& each) { return each.second.abandoned.stop_requested(); });
+  return std::nullopt;
 }
 
 void Lookahead::run() {

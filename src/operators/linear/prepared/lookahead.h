@@ -38,9 +38,12 @@ class Lookahead {
 
   void expect(const BatchId& batch, size_t tokens_left);
 
-  /// The batch last expected for a matrix, if it is ready. The thread may get hardly any time, so
-  /// work in progress is abandoned and not waited for.
-  std::optional<ServerBatch> take(size_t matrix);
+  /// Expects a first batch, whose size is not known yet. A wrong guess ends the work on the rest.
+  void guess(const BatchId& batch) { expect(batch, kFewTokens + 1); }
+
+  /// That batch, if it is ready. The thread may get hardly any time, so work in progress is
+  /// abandoned and not waited for.
+  std::optional<ServerBatch> take(const BatchId& batch);
 
  private:
   using Clock = std::chrono::steady_clock;

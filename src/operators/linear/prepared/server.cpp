@@ -1,7 +1,7 @@
 #include "operators/linear/prepared/server.h"
 
 #include "base/parallel.h"
-#include "operators/linear/prepared/toeplitz.h"
+#include "base/pause.h"
 
 namespace cryptogen::linear {
 namespace {
@@ -25,11 +25,12 @@ PreparedServer::PreparedServer(const rlwe::Context& context, std::vector<MatrixS
       public_seed_(receive_seed(link)),
       packer_(context, link.receive(rlwe::Packer::keys_size())),
       lookahead_([this](const BatchId& batch, const std::stop_token& stop) {
-        const auto in_turn = [&](size_t count, const std::function<void(size_t)>& body) {
-          for (size_t i = 0; i < count && !stop.stop_requested(); ++i) body(i);
-        };
-        return compute(batch, in_turn, stop);
-      }) {}
+        return compute_in_gaps(batch, stop);
+      }) {
+  // A client that sets up and then falls quiet is waiting for its user, most likely for a question.
+  for (size_t matrix = 0; matrix < matrices.size(); ++matrix)
+    lookahead_.guess({matrix, 0, kHalfBatch});
+}
 
 u64 PreparedServer::bytes(const MatrixSpec& spec) {
   // The batch in use, and the next with its replies. Only one matrix is prepared at a time on each
@@ -40,7 +41,7 @@ u64 PreparedServer::bytes(const MatrixSpec& spec) {
 }
 
 ServerBatch PreparedServer::compute(const BatchId& batch, const ForEach& for_each,
-                                    const std::stop_token& stop) const {
+                                    const Proceed& proceed) const {
   const MatrixSpec& matrix = spec(batch.matrix);
   const ShortMatrix& weights = matrices_[batch.matrix];
   const size_t stride = batch.stride();
@@ -55,7 +56,7 @@ ServerBatch PreparedServer::compute(const BatchId& batch, const ForEach& for_eac
   ServerBatch result{std::vector<PreparedToken>(batch.tokens), std::vector<Bytes>(zeros.size())};
   for (PreparedToken& token : result.tokens) token.shares.resize(matrix.size.outputs);
   for_each(zeros.size(), [&](size_t group) {
-    const Buffer<u64> gathered = product.gather(group, stop);
+    const Buffer<u64> gathered = product.gather(group, proceed);
     if (gathered.empty()) return;
     Prg prg(zeros[group]);
     rlwe::Packer::Release release = packer_.release(gathered, matrix.precision, prg);
@@ -65,9 +66,23 @@ ServerBatch PreparedServer::compute(const BatchId& batch, const ForEach& for_eac
   return result;
 }
 
+// An idle thread's priority is not enough. Threads that spin give their core up now and then, and
+// would get it back only at the scheduler's next tick.
+ServerBatch PreparedServer::compute_in_gaps(const BatchId& batch, const std::stop_token& stop) {
+  constexpr std::chrono::milliseconds kLeastGap{2};
+  const Proceed in_a_gap = [&] {
+    while (link().blocked_for() < kLeastGap && !stop.stop_requested()) pause_for(kLeastGap, stop);
+    return !stop.stop_requested();
+  };
+  const auto in_turn = [&](size_t count, const std::function<void(size_t)>& body) {
+    for (size_t i = 0; i < count && in_a_gap(); ++i) body(i);
+  };
+  return compute(batch, in_turn, in_a_gap);
+}
+
 std::vector<PreparedToken> PreparedServer::prepare(const BatchId& batch) {
   link().flush();
-  std::optional<ServerBatch> ready = lookahead_.take(batch.matrix);
+  std::optional<ServerBatch> ready = lookahead_.take(batch);
   if (!ready) ready = compute(batch, parallel_for, {});
   for (const Bytes& reply : ready->replies) link().send(reply);
   link().meter().add(Tally::kReturns, ready->replies.size());

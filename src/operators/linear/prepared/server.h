@@ -2,7 +2,7 @@
 
 #include "crypto/rlwe/packer.h"
 #include "operators/linear/prepared/lookahead.h"
-#include "operators/linear/prepared/short_matrix.h"
+#include "operators/linear/prepared/toeplitz.h"
 
 namespace cryptogen::linear {
 
@@ -24,8 +24,8 @@ class PreparedServer final : public PreparedLayers {
  private:
   using ForEach = std::function<void(size_t count, const std::function<void(size_t)>& body)>;
 
-  ServerBatch compute(const BatchId& batch, const ForEach& for_each,
-                      const std::stop_token& stop) const;
+  ServerBatch compute(const BatchId& batch, const ForEach& for_each, const Proceed& proceed) const;
+  ServerBatch compute_in_gaps(const BatchId& batch, const std::stop_token& stop);
 
   const rlwe::Context* context_;
   std::span<const ShortMatrix> matrices_;

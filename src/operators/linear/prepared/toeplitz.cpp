@@ -69,14 +69,14 @@ void ToeplitzProduct::multiply_chunk(size_t tile, size_t first, std::span<u64> s
   }
 }
 
-Buffer<u64> ToeplitzProduct::gather(size_t group, const std::stop_token& stop) const {
+Buffer<u64> ToeplitzProduct::gather(size_t group, const Proceed& proceed) const {
   const size_t tiles = stride_ / kTileOutputs;
   const size_t window_size = points_ * kTileOutputs;
   Buffer<u64> gathered(stride_ * kDegree);
   Buffer<u64> sums(padded_windows_ * window_size);
   for (size_t tile = 0; tile < tiles; ++tile) {
     for (size_t first = 0; first * stride_ < matrix_->inputs(); first += kChunkInputs / stride_) {
-      if (stop.stop_requested()) return {};
+      if (proceed && !proceed()) return {};
       multiply_chunk(group * tiles + tile, first, sums);
     }
     for (size_t token = 0; token < kDegree / stride_; ++token) {

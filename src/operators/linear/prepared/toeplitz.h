@@ -1,11 +1,14 @@
 #pragma once
 
-#include <stop_token>
+#include <functional>
 
 #include "crypto/rlwe/context.h"
 #include "operators/linear/prepared/short_matrix.h"
 
 namespace cryptogen::linear {
+
+/// Asked between pieces of a long computation, which it may delay. False abandons the rest.
+using Proceed = std::function<bool()>;
 
 /// A matrix times the public halves a_j of a batch's masks, where a_j covers k inputs.
 ///
@@ -25,8 +28,8 @@ class ToeplitzProduct {
   void set(size_t j, std::span<const u64> a);
 
   /// The c_o of outputs `group` k and on, as rlwe::Packer takes them. Threads may call it at once.
-  /// It gives up, with nothing, soon after `stop` is requested.
-  Buffer<u64> gather(size_t group, const std::stop_token& stop = {}) const;
+  /// It gives nothing if `proceed` abandons it.
+  Buffer<u64> gather(size_t group, const Proceed& proceed = {}) const;
 
  private:
   /// The a_j are taken in chunks that cover this many inputs, so that the weights' transforms stay
