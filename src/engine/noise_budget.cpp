@@ -33,8 +33,8 @@ he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching sw
 }
 
 bool NoiseBudget::fits(size_t tokens, size_t spans, attention::Switching switching) const {
-  // A chunk meets no tail, but is charged for one. The sanitiser's own noise is 2^-90 of a
-  // product's, far within the model's margin.
+  // A chunk is charged for a tail that it lacks, and a token's tail for whole blocks. That excess
+  // covers the sanitiser's own zeros and the cache's returns, which are each 2^-90 of a product.
   const he::Noise tails = attention::arcc_noise(context_->noise(), packing_, tail_limit_) *
                           (config_->shape.blocks * config_->shape.group);
   return step(tokens, spans, switching) + tails <= he::Sanitiser::allowance(*context_, tokens);

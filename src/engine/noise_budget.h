@@ -27,6 +27,7 @@ class NoiseBudget {
   he::Noise tail_limit() const { return tail_limit_; }
 
   /// For `tokens` tokens and a cache of so many spans, apart from what a tail's growth adds.
+  /// It is ARCC's bound, within which a Tiling stays.
   he::Noise step(size_t tokens, size_t spans, attention::Switching switching) const;
 
   /// The fastest that such a step has room for.

@@ -8,7 +8,7 @@
 #include "engine/engine_decoder.h"
 #include "engine/matrix_specs.h"
 #include "engine/noise_budget.h"
-#include "operators/attention/arcc.h"
+#include "operators/attention/tiled_products.h"
 #include "operators/linear/paper.h"
 #include "operators/linear/prepared/prepared.h"
 #include "operators/nonlinear/maximum.h"
@@ -36,6 +36,7 @@ class SecureEngine {
         p_(converter_->ring()),
         packing_(converter_->context(), shape().kv_heads(), shape().head_width()),
         arcc_(*converter_, packing_),
+        tiled_(*converter_, packing_),
         budget_(converter_->context(), *self.method, *config_),
         triples_(*converter_, prg.fork()) {
     he::Noise limit = budget_.tail_limit();
@@ -129,7 +130,7 @@ class SecureEngine {
     } else {
       cache.add_block(*converter_, keys, values);
     }
-    Shares mixed = attend_cached(cache, queries);
+    Shares mixed = attend_cached(block, queries);
     return truncate(*party_, std::move(mixed), formats_->input_fraction(model::kAttentionOut),
                     linear_ring_);
   }
@@ -183,21 +184,27 @@ class SecureEngine {
 
   Meter::Scope charge(std::string_view name) { return {converter_->meter(), name}; }
 
-  Shares attend_cached(const attention::KvCache& cache, const mpc::Words& queries) {
-    const int fraction = formats_->qkv_fraction();
+  Shares attend_cached(size_t block, const mpc::Words& queries) {
+    const int fraction = formats_->qkv_fraction() + formats_->attention_fraction();
     const size_t tokens = queries.size() / shape().query_width();
     const Meter::Scope scope = charge(tokens == 1 ? "ARCC" : "attention");
 
-    const attention::Batch batch(cache, tokens, shape().group);
-    const attention::Switching switching = budget_.switching(tokens, batch.spans().size());
-    const Shares weights =
-        softmax({p_, 2 * fraction, arcc_.scores(batch, queries, switching)}, batch.rows());
-    return {p_, fraction + weights.fraction, arcc_.values(batch, weights.values, switching)};
+    const attention::Batch batch(caches_[block], tokens, shape().group);
+    // All blocks' caches are laid out alike.
+    if (block == 0) switching_ = budget_.switching(tokens, batch.spans().size());
+    if (const auto tiling = tokens > 1 ? attention::Tiling::if_cheaper(batch) : std::nullopt) {
+      const auto [keys, values] = caches_[block].open(*converter_);
+      const mpc::Words weights = softmax(tiled_.scores(*tiling, queries, keys, switching_), batch);
+      return {p_, fraction, tiled_.values(*tiling, weights, values, switching_)};
+    }
+    const mpc::Words weights = softmax(arcc_.scores(batch, queries, switching_), batch);
+    return {p_, fraction, arcc_.values(batch, weights, switching_)};
   }
 
-  Shares softmax(const Shares& scores, const mpc::Rows& rows) {
+  mpc::Words softmax(mpc::Words scores, const attention::Batch& batch) {
     const Meter::Scope scope = charge("softmax");
-    return formats_->softmax()(*party_, scores, rows);
+    const Shares products{p_, 2 * formats_->qkv_fraction(), std::move(scores)};
+    return formats_->softmax()(*party_, products, batch.rows()).values;
   }
 
   // Only the server's share changes.
@@ -261,7 +268,9 @@ class SecureEngine {
   mpc::Ring p_;
   attention::Packing packing_;
   attention::Arcc arcc_;
+  attention::TiledProducts tiled_;
   NoiseBudget budget_;
+  attention::Switching switching_;  // for the step under way
   convert::Triples triples_;
   std::vector<attention::KvCache> caches_;  // by block
   const Opening* opening_ = nullptr;        // until it is in them

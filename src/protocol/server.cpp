@@ -197,10 +197,11 @@ Server::Memory Server::memory_needed(const model::Config& config, LinearMethod l
   // Keys, OT and a chunk of prefill in flight.
   constexpr u64 kWorkingSet = u64{600} << 20;
   const he::Context context;
-  const size_t depth = attention::Packing(context, shape.kv_heads(), shape.head_width()).depth();
-  // Keys and values, for every block of the context and for the tail.
-  const u64 ciphertexts =
-      shape.blocks * 2 * depth * (attention::KvCache::most_blocks(shape.context) + 1);
+  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
+  const size_t spans = attention::KvCache::most_blocks(shape.context);
+  // Keys and values, for every block of the context and for the tail, and a chunk's weights.
+  const u64 ciphertexts = shape.blocks * 2 * packing.depth() * (spans + 1) +
+                          attention::kBlockTokens * shape.group * spans / packing.subring_index();
   // All the floats, with a head of its own, and the largest matrix again as integers.
   const u64 numbers =
       model::architecture_of(config).parameter_count(/*tied_head=*/false) +

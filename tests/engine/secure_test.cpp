@@ -126,7 +126,10 @@ TEST_P(SecureEngine, EachStepReturnsNoMoreNoiseThanWasBudgetedAtLoad) {
       const size_t spans = tokens > 1 ? blocks : blocks + 1;
       const he::Noise bound = budget.step(tokens, spans, budget.switching(tokens, spans));
       EXPECT_LE(spent, bound);
-      EXPECT_GE(spent * 5, bound);
+      // A chunk of this model goes by tiles, which stay well under ARCC's bound.
+      if (tokens == 1) {
+        EXPECT_GE(spent * 5, bound);
+      }
     }
   });
 }

@@ -22,7 +22,7 @@ struct Pinned {
 };
 
 constexpr Pinned kPrepared{LinearMethod::kPrepared,
-                           "0139e1507672d2a78417c66e1a4e1613693add3ac89a4dfd9889ee4cec1deb62",
+                           "db180d4f824f830c94340acaa81c865c6808dccf0b80932aecf348968f7ba1df",
                            R"(
 embedding         115280     2
 preparing         383872     5
@@ -31,7 +31,7 @@ LayerNorm        7415010    32
 linear            168960     8
 truncation        112256     8
 concatenation     614560     2
-attention       19664640     6
+attention        5776608    10
 softmax          4401648    55
 GELU             1415360    12
 head                 192     1
@@ -52,7 +52,7 @@ argmax             39641    23
 )"};
 
 constexpr Pinned kPaper{LinearMethod::kPaper,
-                        "04a25ad1f59a5b4994e116867a29d0aaedc6a345b73c7c350aea0365bfcbb59f",
+                        "c92a734cb3faf228ea32c6ee8b4031eb824e32e4ad5d19ff55e706e055a14e89",
                         R"(
 embedding       15742992    32
 OT                368960     4
@@ -60,7 +60,7 @@ LayerNorm        7430426    36
 CPMM             2273744    15
 truncation        220864    12
 concatenation     614560     2
-attention       19664640     6
+attention        5776608    10
 softmax          4401648    56
 GELU             1528032    14
 head              245808     2

@@ -1,3 +1,3 @@
 cryptogen_layer(convert
-  SOURCES share_converter.cpp squares.cpp triples.cpp
+  SOURCES share_converter.cpp squares.cpp subring_converter.cpp triples.cpp
   PUBLIC cryptogen_he cryptogen_mpc)

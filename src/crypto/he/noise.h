@@ -10,7 +10,8 @@ namespace cryptogen::he {
 /// coefficient, over the keys and the encryption's randomness, for the worst plaintexts.
 ///
 /// Bounds add as variances do. That holds when the terms are uncorrelated, which they are if they
-/// come from different encryptions or from different rotations of one.
+/// come from different encryptions or from different rotations of one. Switches by one key share
+/// its errors, and are taken to be uncorrelated because their digits are centred and look uniform.
 struct Noise {
   double variance = 0;
 

@@ -1,3 +1,3 @@
 cryptogen_layer(attention
-  SOURCES arcc.cpp batch.cpp kv_cache.cpp packing.cpp rope.cpp
+  SOURCES arcc.cpp batch.cpp kv_cache.cpp packing.cpp rope.cpp tiled_products.cpp tiling.cpp
   PUBLIC cryptogen_convert)

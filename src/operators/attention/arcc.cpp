@@ -13,18 +13,13 @@ using Factors = he::Evaluator::Factors;
 // multiple of F, so that no pair and no ciphertext of scores or weights is cut.
 constexpr size_t kPassesAtOnce = 2 * kMaxSubringIndex;
 
-// How many of `total` things fall into the group of `size` that starts at `first`.
-size_t group_size(size_t first, size_t size, size_t total) { return std::min(size, total - first); }
-
 // How many sums the values' products make, with two parts in each.
 size_t giant_steps(const Packing& packing) { return ceil_div(packing.depth(), 2); }
 
 }  // namespace
 
 Arcc::Arcc(convert::ShareConverter& converter, const Packing& packing)
-    : converter_(&converter),
-      packing_(&packing),
-      subring_(converter.context(), packing.subring_index()) {}
+    : converter_(&converter), packing_(&packing), elements_(converter, packing.subring_index()) {}
 
 std::vector<size_t> Arcc::rotation_steps(const he::Context& context, const Packing& packing) {
   std::vector<size_t> steps = he::Subring::rotation_steps(context, packing.subring_index());
@@ -40,7 +35,6 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
   const he::Context& context = converter_->context();
   const mpc::Ring ring = converter_->ring();
   const size_t spans = batch.spans().size();
-  const size_t per_return = subring_.index();
 
   const auto pairs = converter_->to_ciphertexts(batch.pairs(), [&](size_t pair, he::Slots& slots) {
     batch.for_features(pair, 0, [&](size_t slot, size_t index) { slots[slot] = queries[index]; });
@@ -49,7 +43,7 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
 
   mpc::Words scores(batch.rows().total());
   for (size_t first = 0; first < batch.passes(); first += kPassesAtOnce) {
-    const size_t passes = group_size(first, kPassesAtOnce, batch.passes());
+    const size_t passes = std::min(kPassesAtOnce, batch.passes() - first);
     std::vector<he::Ciphertext> products(passes * spans);
     converter_->on_server([&](const he::Evaluator& evaluator) {
       parallel_for(passes, [&](size_t i) {
@@ -59,22 +53,11 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
       });
     });
 
-    const auto packed_in = [&](size_t i) {
-      return std::span(products).subspan(i * per_return,
-                                         group_size(i * per_return, per_return, products.size()));
-    };
-    const auto pack = [&](const he::Evaluator& evaluator, size_t i) {
-      return subring_.pack(evaluator, packed_in(i), switching.trace);
-    };
-    const auto split = [&](size_t i, const he::Slots& slots) {
-      size_t meeting = first * spans + i * per_return;
-      for (const he::Slots& element : subring_.split(slots, packed_in(i).size())) {
-        batch.for_scores(meeting++, [&](size_t slot, size_t index) {
-          scores[index] = ring.add(scores[index], element[slot]);
-        });
-      }
-    };
-    converter_->to_shares(ceil_div(products.size(), per_return), pack, split);
+    elements_.traces_to_shares(products, switching.trace, [&](size_t i, const he::Slots& trace) {
+      batch.for_scores(first * spans + i, [&](size_t slot, size_t index) {
+        scores[index] = ring.add(scores[index], trace[slot]);
+      });
+    });
   }
   return scores;
 }
@@ -98,23 +81,23 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
                         Switching switching) const {
   const mpc::Ring ring = converter_->ring();
   const size_t spans = batch.spans().size();
-  const size_t per_upload = subring_.index();
   const size_t skew = 2 * (giant_steps(*packing_) - 1);
 
-  std::vector<he::Ciphertext> uploads = upload_weights(batch, weights);
+  // What a query may not see, a stale place or a mask, keeps the weight zero.
+  std::vector<he::Ciphertext> uploads = elements_.upload(batch.meetings(), [&](size_t meeting,
+                                                                               he::Slots& element) {
+    batch.for_scores(meeting, [&](size_t slot, size_t index) { element[slot] = weights[index]; });
+  });
 
   mpc::Words mixed(batch.passes() * packing_->width());
   for (size_t first = 0; first < batch.passes(); first += kPassesAtOnce) {
-    const size_t passes = group_size(first, kPassesAtOnce, batch.passes());
+    const size_t passes = std::min(kPassesAtOnce, batch.passes() - first);
     std::vector<he::Ciphertext> sums(passes);
     converter_->on_server([&](const he::Evaluator& evaluator) {
       std::vector<he::Ciphertext> expanded(passes * spans);
-      parallel_for(ceil_div(expanded.size(), per_upload), [&](size_t i) {
-        std::ranges::move(
-            subring_.expand(evaluator, std::move(uploads[first * spans / per_upload + i]),
-                            group_size(i * per_upload, per_upload, expanded.size())),
-            &expanded[i * per_upload]);
-      });
+      elements_.expand(evaluator,
+                       std::span(uploads).subspan(first * spans / packing_->subring_index()),
+                       expanded);
       parallel_for(passes, [&](size_t i) {
         sums[i] = multiply_values(evaluator, batch, std::span(expanded).subspan(i * spans, spans),
                                   switching);
@@ -136,24 +119,6 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
     converter_->to_shares(ceil_div(passes, 2), join, fold);
   }
   return mixed;
-}
-
-std::vector<he::Ciphertext> Arcc::upload_weights(const Batch& batch,
-                                                 std::span<const u64> weights) const {
-  const size_t per_upload = subring_.index();
-  const auto interleave = [&](size_t i, he::Slots& slots) {
-    size_t meeting = i * per_upload;
-    // What a query may not see, a stale place or a mask, keeps the weight zero.
-    std::vector elements(group_size(meeting, per_upload, batch.meetings()),
-                         he::Slots(subring_.slots()));
-    for (he::Slots& element : elements) {
-      batch.for_scores(meeting++,
-                       [&](size_t slot, size_t index) { element[slot] = weights[index]; });
-    }
-    slots = subring_.interleave(elements);
-    converter_->context().prescale(slots);
-  };
-  return converter_->to_ciphertexts(ceil_div(batch.meetings(), per_upload), interleave);
 }
 
 he::Ciphertext Arcc::multiply_values(const he::Evaluator& evaluator, const Batch& batch,

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "crypto/he/subring.h"
+#include "crypto/convert/subring_converter.h"
 #include "operators/attention/batch.h"
 
 namespace cryptogen::attention {
@@ -53,12 +53,9 @@ class Arcc {
                                  std::span<const he::Ciphertext> weights,
                                  Switching switching) const;
 
-  std::vector<he::Ciphertext> upload_weights(const Batch& batch,
-                                             std::span<const u64> weights) const;
-
   convert::ShareConverter* converter_;
   const Packing* packing_;
-  he::Subring subring_;
+  convert::SubringConverter elements_;
 };
 
 /// A bound on the noise that one query's two products return for a block, or for a full tail, whose

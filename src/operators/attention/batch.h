@@ -33,6 +33,14 @@ class Batch {
   /// The scores and the weights: a row for each token and query head, as long as what it sees.
   const mpc::Rows& rows() const { return rows_; }
 
+  /// Which of those rows a query has for a head of the cache. Its features lie likewise.
+  size_t row_of(size_t query, size_t head) const {
+    return (query / group_ * packing_->heads() + head) * group_ + query % group_;
+  }
+
+  size_t tokens_seen(size_t query) const { return rows_.length(row_of(query, 0)); }
+
+  const Packing& packing() const { return *packing_; }
   const std::vector<Span>& spans() const { return spans_; }
   size_t passes() const { return passes_; }
   size_t pairs() const { return ceil_div(passes_, 2); }
@@ -58,7 +66,7 @@ class Batch {
     for (size_t column = 0; column < span.tokens * span.columns_per_token; ++column) {
       const size_t query = query_at(meeting / spans_.size(), column);
       const size_t token = span.first_token + column / span.columns_per_token;
-      if (token >= rows_.length(row_of(query, 0))) continue;
+      if (token >= tokens_seen(query)) continue;
       packing_->for_heads(column, [&](size_t slot, size_t head) {
         visit(slot, rows_.start(row_of(query, head)) + token);
       });
@@ -68,10 +76,6 @@ class Batch {
  private:
   size_t query_at(size_t pass, size_t column) const {
     return std::min(pass ^ (column / kRowColumns), passes_ - 1);
-  }
-
-  size_t row_of(size_t query, size_t head) const {
-    return (query / group_ * packing_->heads() + head) * group_ + query % group_;
   }
 
   const Packing* packing_;

@@ -64,6 +64,13 @@ void KvCache::restore(std::vector<Segment> blocks) {
   free_places_.clear();
 }
 
+KvCache::Opened KvCache::open(convert::ShareConverter& converter) const {
+  Opened opened;
+  for (const Segment& block : blocks_) open_block(converter, block, opened);
+  open_tail(converter, tail_, opened);
+  return opened;
+}
+
 void KvCache::add_block(convert::ShareConverter& converter, std::span<const u64> keys,
                         std::span<const u64> values) {
   const Meter::Scope scope(converter.meter(), kConcatenation);

@@ -71,12 +71,15 @@ class KvCache {
   /// Replaces all contents with the blocks of a settled cache.
   void restore(std::vector<Segment> blocks);
 
- private:
   /// Tokens as shares, end to end.
   struct Opened {
     mpc::Words keys, values;
   };
 
+  /// Fresh shares of all that it holds, for a return of each ciphertext. It stays as it is.
+  Opened open(convert::ShareConverter& converter) const;
+
+ private:
   /// What one free place of the tail holds, as this party's shares.
   struct Masks {
     mpc::Words key, value;

@@ -5,9 +5,6 @@
 namespace cryptogen::attention {
 namespace {
 
-constexpr Switching kCoarse{he::SwitchPrecision::kCoarse, he::SwitchPrecision::kCoarse};
-constexpr Switching kFineTrace{.relinearisation = he::SwitchPrecision::kCoarse};
-
 TEST(Arcc, Gpt2sHeadsThroughPrefillDecodeAndAFurtherPrefill) {
   with_cache(12, 64, [](Twin& twin) {
     twin.attend(64);

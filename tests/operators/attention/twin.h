@@ -1,9 +1,12 @@
 #pragma once
 
-#include "operators/attention/arcc.h"
+#include "operators/attention/tiled_products.h"
 #include "support/audited_converter.h"
 
 namespace cryptogen::attention {
+
+constexpr Switching kCoarse{he::SwitchPrecision::kCoarse, he::SwitchPrecision::kCoarse};
+constexpr Switching kFineTrace{.relinearisation = he::SwitchPrecision::kCoarse};
 
 using Sizes = std::vector<size_t>;
 
@@ -16,11 +19,13 @@ class Twin {
         converter_(&converter),
         packing_(&packing),
         arcc_(converter, packing),
+        tiled_(converter, packing),
         cache_(packing, limit) {}
 
   mpc::Party& party() { return *party_; }
   convert::ShareConverter& converter() { return *converter_; }
   const Arcc& arcc() const { return arcc_; }
+  const TiledProducts& tiled() const { return tiled_; }
   KvCache& cache() { return cache_; }
 
   void add(size_t tokens) {
@@ -49,8 +54,9 @@ class Twin {
   }
 
   /// Adds tokens, and checks both products of their queries, with `group` heads for each cached
-  /// one.
-  void attend(size_t tokens, size_t group = 1, Switching switching = {}) {
+  /// one. They go by tiles if `box` is given.
+  void attend(size_t tokens, size_t group = 1, Switching switching = {},
+              std::optional<Tiling::Size> box = {}) {
     add(tokens);
     const size_t heads = packing_->heads() * group;
     const size_t head_width = packing_->head_width();
@@ -71,6 +77,13 @@ class Twin {
         }
         scores.push_back(score);
       }
+    }
+    if (box) {
+      const Tiling tiling(batch, *box);
+      const auto [keys, values] = cache_.open(*converter_);
+      EXPECT_TRUE(opened(tiled_.scores(tiling, shared(queries), keys, switching)) == scores);
+      EXPECT_TRUE(opened(tiled_.values(tiling, shared(weights), values, switching)) == mixed);
+      return;
     }
     EXPECT_TRUE(opened(arcc_.scores(batch, shared(queries), switching)) == scores)
         << cache_.tokens();
@@ -93,6 +106,7 @@ class Twin {
   convert::ShareConverter* converter_;
   const Packing* packing_;
   Arcc arcc_;
+  TiledProducts tiled_;
   KvCache cache_;
   test::Integers keys_;
   test::Integers values_;

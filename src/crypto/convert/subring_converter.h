@@ -1,0 +1,38 @@
+#pragma once
+
+#include <algorithm>
+#include "crypto/convert/share_converter.h"
+#include "crypto/he/subring.h"
+
+namespace cryptogen::convert {
+
+/// The conversions for elements of a he::Subring, which travel F to a ciphertext.
+class SubringConverter {
+ public:
+  /// `converter` must outlive it.
+  SubringConverter(ShareConverter& converter, size_t index)
+      : converter_(&converter), subring_(converter.context(), index) {}
+
+  /// Shares of the trace of each term, which it consumes. The client's terms are empty. One round.
+  void traces_to_shares(std::span<he::Ciphertext> terms, he::SwitchPrecision precision,
+                        const ShareConverter::Unpack& unpack) const;
+
+  /// Encrypts `count` shared elements, prescaled for a product, for `expand`. One round.
+  std::vector<he::Ciphertext> upload(size_t count, const ShareConverter::Pack& pack) const;
+
+  /// Fills `elements` from the first of `uploads`, which it consumes. They are a multiple of F, or
+  /// all that are left.
+  void expand(const he::Evaluator& evaluator, std::span<he::Ciphertext> uploads,
+              std::span<he::Ciphertext> elements) const;
+
+ private:
+  /// How many of `count` elements travel in ciphertext `i`.
+  size_t held_by(size_t i, size_t count) const {
+    return std::min(subring_.index(), count - i * subring_.index());
+  }
+
+  ShareConverter* converter_;
+  he::Subring subring_;
+};
+
+}  // namespace cryptogen::convert
