@@ -27,14 +27,14 @@ void random_ots(benchmark::State& state) {
 }  // namespace
 
 void add_ot(const Limits& limits) {
-  // Three hashes, each with an eighth of a key schedule, whose S-boxes fill a quarter of a block.
-  // For each party a tree node, a key schedule for each level, and a quarter of a column.
+  // Three hashes, and for each party an eighth of a key schedule, whose S-boxes fill a quarter of a
+  // block. For each party a tree node, a key schedule for each level, and a quarter of a column.
   constexpr double kSchedule = 0.25;
-  constexpr double kHash = 1 + kSchedule / ot::Hash::kCotsPerTweak;
+  constexpr double kHashes = 3 + 2 * kSchedule / ot::Hash::kCotsPerTweak;
   constexpr double kTree = 1 + kSchedule * 8 / 512;
   constexpr double kColumn = 1.0 / ot::kRunningLpn.instances;
   add(limits, std::string(ot::hash_kernels().front().name) + "/random OT",
-      {.aes_blocks = 3 * kHash + 2 * (kTree + kColumn * 20 / 16),
+      {.aes_blocks = kHashes + 2 * (kTree + kColumn * 20 / 16),
        .scattered_lines = 2 * kColumn * ot::kColumnWeight},
       random_ots);
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <stdexcept>
-#include <utility>
 
 #include "base/secret.h"
 #include "crypto/ot/domain.h"
@@ -23,26 +22,6 @@ void Hash::with_keys(u64 first_tweak, size_t count, Use use) const {
   }
 }
 
-void Hash::run(u64 first_tweak, HashGroups groups, size_t count) const {
-  with_keys(first_tweak, count, [&](size_t start, std::span<const Block> keys) {
-    kernel_.groups(keys, groups.from(start));
-  });
-}
-
-void Hash::run(std::span<const Block> cots, const Block& offset, std::span<Block> out) const {
-  if (cots.size() != out.size()) throw std::logic_error("each COT has a pad");
-  constexpr size_t kSize = kCotsPerTweak;
-  const size_t whole = cots.size() / kSize;
-  run(next_tweak_, {cots.data(), kSize, out.data(), kSize, kSize, offset}, whole);
-
-  const auto rest = cots.subspan(whole * kSize);
-  if (rest.empty()) return;
-  Secret<std::array<Block, kSize>> spare;
-  std::ranges::copy(rest, spare.value.begin());
-  run(next_tweak_ + whole, {spare.value.data(), 0, spare.value.data(), 0, kSize, offset}, 1);
-  std::copy_n(spare.value.begin(), rest.size(), &out[whole * kSize]);
-}
-
 void Hash::apply(std::span<Block> first, std::span<Block> second) {
   if (!second.empty() && second.size() != first.size()) {
     throw std::logic_error("pairs take two spans of one size");
@@ -54,18 +33,34 @@ void Hash::apply(std::span<Block> first, std::span<Block> second) {
 }
 
 void Hash::apply(const HashGroups& groups, size_t count) {
-  run(std::exchange(next_tweak_, next_tweak_ + count), groups, count);
+  with_keys(next_tweak_, count, [&](size_t start, std::span<const Block> keys) {
+    kernel_.groups(keys, groups.from(start));
+  });
+  next_tweak_ += count;
 }
 
 void Hash::pads(std::span<const Block> cots, std::span<Block> chosen) {
-  run(cots, {}, chosen);
-  next_tweak_ += ceil_div(cots.size(), kCotsPerTweak);
+  pads(cots, {}, chosen, {});
 }
 
 void Hash::pads(std::span<const Block> cots, const Block& delta, std::span<Block> zero,
                 std::span<Block> one) {
-  run(cots, delta, one);
-  pads(cots, zero);
+  if (zero.size() != cots.size() || (!one.empty() && one.size() != cots.size())) {
+    throw std::logic_error("each COT has a pad");
+  }
+  constexpr size_t kSize = kCotsPerTweak;
+  const size_t whole = cots.size() / kSize;
+  apply({cots.data(), kSize, zero.data(), kSize, kSize, one.empty() ? nullptr : one.data(), delta},
+        whole);
+
+  const auto rest = cots.subspan(whole * kSize);
+  if (rest.empty()) return;
+  Secret<std::array<Block, 2 * kSize>> spare;
+  Block* const padded = spare.value.data();
+  std::ranges::copy(rest, padded);
+  apply({padded, 0, padded, 0, kSize, padded + kSize, delta}, 1);
+  std::copy_n(padded, rest.size(), &zero[whole * kSize]);
+  if (!one.empty()) std::copy_n(padded + kSize, rest.size(), &one[whole * kSize]);
 }
 
 }  // namespace cryptogen::ot

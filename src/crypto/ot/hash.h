@@ -42,15 +42,13 @@ class Hash {
   /// this is for fresh COTs alone, and never for wire labels.
   void pads(std::span<const Block> cots, std::span<Block> chosen);
 
-  /// The sender's two, under the same tweaks. `zero` may be `cots`.
+  /// The sender's two, under the same tweaks. `zero` may be `cots`, and `one` may be empty.
   void pads(std::span<const Block> cots, const Block& delta, std::span<Block> zero,
             std::span<Block> one);
 
  private:
   template <class Use>
   void with_keys(u64 first_tweak, size_t count, Use use) const;
-  void run(u64 first_tweak, HashGroups groups, size_t count) const;
-  void run(std::span<const Block> cots, const Block& offset, std::span<Block> out) const;
 
   Block base_;
   u64 next_tweak_ = 0;

@@ -52,11 +52,11 @@ class Kernel {
       expand(schedules);
       for (size_t key = 0; key < count; ++key) {
         const HashGroups group = groups.from(first + key);
-        size_t at = 0;
-        for (; at + 8 * kWidth <= group.size; at += 8 * kWidth) {
-          hash_run<8>(schedules, key, group, at);
+        // `out` may be `in`, so it is written last.
+        if (group.offset_out != nullptr) {
+          hash_group(schedules, key, {group.in, group.size}, group.offset, group.offset_out);
         }
-        if (at < group.size) hash_run<HashGroups::kMultiple / kWidth>(schedules, key, group, at);
+        hash_group(schedules, key, {group.in, group.size}, {}, group.out);
       }
     }
   }
@@ -156,13 +156,13 @@ class Kernel {
   }
 
   template <size_t kVectors>
-  static HWY_INLINE void hash_run(const Schedules& schedules, size_t key, const HashGroups& group,
-                                  size_t at) {
+  static HWY_INLINE void hash_run(const Schedules& schedules, size_t key, const Block* in,
+                                  const Block& offset, Block* out) {
     std::array<Vector, kVectors> inputs;
     std::array<Vector, kVectors> states;
 #pragma GCC unroll 8
     for (size_t i = 0; i < kVectors; ++i) {
-      inputs[i] = mix(hn::Xor(load(group.in + at + i * kWidth), broadcast(group.offset)));
+      inputs[i] = mix(hn::Xor(load(in + i * kWidth), broadcast(offset)));
       states[i] = hn::Xor(inputs[i], broadcast(schedules[0][key]));
     }
 #pragma GCC unroll 9
@@ -174,7 +174,18 @@ class Kernel {
     const Vector last_key = broadcast(schedules.back()[key]);
 #pragma GCC unroll 8
     for (size_t i = 0; i < kVectors; ++i) {
-      store(round<true>(states[i], hn::Xor(last_key, inputs[i])), group.out + at + i * kWidth);
+      store(round<true>(states[i], hn::Xor(last_key, inputs[i])), out + i * kWidth);
+    }
+  }
+
+  static HWY_INLINE void hash_group(const Schedules& schedules, size_t key,
+                                    std::span<const Block> in, const Block& offset, Block* out) {
+    size_t at = 0;
+    for (; at + 8 * kWidth <= in.size(); at += 8 * kWidth) {
+      hash_run<8>(schedules, key, &in[at], offset, out + at);
+    }
+    if (at < in.size()) {
+      hash_run<HashGroups::kMultiple / kWidth>(schedules, key, &in[at], offset, out + at);
     }
   }
 
@@ -267,7 +278,11 @@ struct Portable {
     for (size_t k = 0; k < keys.size(); ++k) {
       aes.set_key(keys[k]);
       const HashGroups group = groups.from(k);
-      for (size_t i = 0; i < group.size; ++i) group.out[i] = hash(aes, group.in[i] ^ group.offset);
+      for (size_t i = 0; i < group.size; ++i) {
+        if (group.offset_out != nullptr)
+          group.offset_out[i] = hash(aes, group.in[i] ^ group.offset);
+        group.out[i] = hash(aes, group.in[i]);
+      }
     }
   }
 };

@@ -9,7 +9,7 @@
 namespace cryptogen::ot {
 
 /// Runs of blocks that are each hashed under one key. Group k reads `size` blocks from
-/// `in + k * in_stride`, XORs `offset` into each, and writes to `out + k * out_stride`.
+/// `in + k * in_stride`, and writes to `out + k * out_stride`.
 struct HashGroups {
   static constexpr size_t kMultiple = 8;
 
@@ -18,10 +18,17 @@ struct HashGroups {
   Block* out;
   size_t out_stride;
   size_t size;  ///< a multiple of kMultiple
+
+  /// Unless it is null, it gets the hashes of the inputs XOR `offset`, laid out like `out`.
+  Block* offset_out = nullptr;
   Block offset{};
 
   HashGroups from(size_t group) const {
-    return {in + group * in_stride, in_stride, out + group * out_stride, out_stride, size, offset};
+    HashGroups rest = *this;
+    rest.in += group * in_stride;
+    rest.out += group * out_stride;
+    if (offset_out != nullptr) rest.offset_out += group * out_stride;
+    return rest;
   }
 };
 

@@ -73,14 +73,18 @@ TEST(Hash, EveryKernelHashesGroupsAsOpenSslDoes) {
         const Blocks keys = test::random_blocks(count, count);
         const Blocks in = test::random_blocks(count * (size + 1), size);
         Blocks out(count * size);
-        kernel.groups(keys, {in.data(), size + 1, out.data(), size, size, offset});
+        Blocks offset_out(out.size());
+        kernel.groups(keys,
+                      {in.data(), size + 1, out.data(), size, size, offset_out.data(), offset});
         Blocks inputs;
         Blocks each_key;
         for (size_t i = 0; i < out.size(); ++i) {
-          inputs.push_back(in[i + i / size] ^ offset);
+          inputs.push_back(in[i + i / size]);
           each_key.push_back(keys[i / size]);
         }
         ASSERT_EQ(out, hashed(inputs, each_key));
+        for (Block& input : inputs) input ^= offset;
+        ASSERT_EQ(offset_out, hashed(inputs, each_key));
       }
     }
   }
