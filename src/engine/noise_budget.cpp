@@ -41,10 +41,12 @@ bool NoiseBudget::fits(size_t tokens, size_t spans, attention::Switching switchi
 }
 
 attention::Switching NoiseBudget::switching(size_t tokens, size_t spans) const {
-  // The trace's tree amplifies its switches' noise, so they are the first to turn fine.
-  for (const he::SwitchPrecision trace :
-       {he::SwitchPrecision::kCoarse, he::SwitchPrecision::kFine}) {
-    const attention::Switching switching{he::SwitchPrecision::kCoarse, trace};
+  // Those that save the least work for their noise are the first to turn fine.
+  constexpr auto kCoarse = he::SwitchPrecision::kCoarse;
+  for (const attention::Switching switching :
+       {attention::Switching{.relinearisation = kCoarse, .trace = kCoarse, .alignment = kCoarse},
+        {.relinearisation = kCoarse, .trace = kCoarse},
+        {.relinearisation = kCoarse}}) {
     if (fits(tokens, spans, switching)) return switching;
   }
   return {};

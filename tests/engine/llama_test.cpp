@@ -149,8 +149,9 @@ TEST(Llama, KeySwitchesTurnFineAsTheContextGrows) {
   const auto coarse_kinds = [&](size_t tokens, size_t spans) {
     const attention::Switching switching = budget.switching(tokens, spans);
     EXPECT_LE(budget.step(tokens, spans, switching), he::Sanitiser::allowance(context, tokens));
-    return std::ranges::count(std::array{switching.relinearisation, switching.trace},
-                              he::SwitchPrecision::kCoarse);
+    return std::ranges::count(
+        std::array{switching.relinearisation, switching.trace, switching.alignment},
+        he::SwitchPrecision::kCoarse);
   };
   const size_t most = attention::KvCache::most_blocks(config.shape.context);
   std::vector<i64> kinds;
@@ -158,7 +159,7 @@ TEST(Llama, KeySwitchesTurnFineAsTheContextGrows) {
   EXPECT_TRUE(std::ranges::is_sorted(kinds, std::greater()));
   EXPECT_EQ(std::set(kinds.begin(), kinds.end()), (std::set<i64>{0, 1, 2}))
       << testing::PrintToString(kinds);
-  EXPECT_EQ(coarse_kinds(attention::kBlockTokens, most), 2);
+  EXPECT_EQ(coarse_kinds(attention::kBlockTokens, most), 3);
 }
 
 TEST(SpectralNorm, IsBoundedFromAboveEvenWhereThePowerMethodFallsShort) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+
 #include "crypto/convert/share_converter.h"
 #include "crypto/he/subring.h"
 
@@ -20,8 +21,8 @@ class SubringConverter {
   /// Encrypts `count` shared elements, prescaled for a product, for `expand`. One round.
   std::vector<he::Ciphertext> upload(size_t count, const ShareConverter::Pack& pack) const;
 
-  /// Fills `elements` from the first of `uploads`, which it consumes. They are a multiple of F, or
-  /// all that are left.
+  /// Gives each of the next `elements.size()` elements a ciphertext, and consumes the uploads that
+  /// held them. That number must be a multiple of F, unless these are the last elements.
   void expand(const he::Evaluator& evaluator, std::span<he::Ciphertext> uploads,
               std::span<he::Ciphertext> elements) const;
 

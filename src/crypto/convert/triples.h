@@ -22,7 +22,7 @@ class Triples {
 
   mpc::Ring ring() const { return converter_->ring(); }
 
-  /// p is 1 modulo 2N, so it has one.
+  /// An i with i^2 = -1 modulo p, which exists because p is 1 modulo 4.
   u64 root_of_minus_one() const {
     return converter_->context().parameters().plain().root_of_unity(4);
   }

@@ -56,23 +56,11 @@ size_t Evaluator::reach(size_t step) const {
   return count;
 }
 
-Ciphertext Evaluator::rotate(const Ciphertext& ciphertext, const Digits& digits,
-                             size_t step) const {
-  const RotationKey& rotation = rotations_.at(step);
-  Ciphertext rotated =
-      switch_key(*context_, digits, rotation.key, ciphertext.c0, nullptr, rotation.permutation);
-  rotated.noise += ciphertext.noise;
-  ++rotation_count_;
-  return rotated;
-}
-
 Ciphertext Evaluator::rotate(const Ciphertext& ciphertext, size_t step,
                              SwitchPrecision precision) const {
-  if (precision == SwitchPrecision::kFine)
-    return rotate(ciphertext, Digits(*context_, ciphertext.c1), step);
   const RotationKey& rotation = rotations_.at(step);
-  Ciphertext rotated = switch_key_coarsely(*context_, ciphertext.c1, rotation.key, ciphertext.c0,
-                                           nullptr, rotation.permutation);
+  Ciphertext rotated = switch_key(*context_, ciphertext.c1, precision, rotation.key, ciphertext.c0,
+                                  nullptr, rotation.permutation);
   rotated.noise += ciphertext.noise;
   ++rotation_count_;
   return rotated;
@@ -94,7 +82,11 @@ void Evaluator::rotations(Ciphertext ciphertext, size_t step, size_t count,
     if (base + 1 < count) {
       const Digits digits(*context_, ciphertext.c1);
       parallel_for(std::min(group, count - 1 - base), [&](size_t i) {
-        Ciphertext rotated = rotate(ciphertext, digits, (i + 1) * step);
+        const RotationKey& rotation = rotations_.at((i + 1) * step);
+        Ciphertext rotated = switch_key(*context_, digits, rotation.key, ciphertext.c0, nullptr,
+                                        rotation.permutation);
+        rotated.noise += ciphertext.noise;
+        ++rotation_count_;
         if (i + 1 < group) {
           take(base + i + 1, std::move(rotated));
         } else {
@@ -106,30 +98,46 @@ void Evaluator::rotations(Ciphertext ciphertext, size_t step, size_t count,
   }
 }
 
-Ciphertext Evaluator::rotate_and_sum(std::span<Ciphertext> terms, size_t step) const {
+Ciphertext Evaluator::rotate_and_sum(std::span<Ciphertext> terms, size_t step,
+                                     SwitchPrecision precision) const {
   const size_t group = reach(step);
   // Each group's sum replaces its first term, which is the last of the group before.
   while (terms.size() > 1) {
     const size_t base = (terms.size() - 2) / group * group;
-    Noise noise = terms[base].noise;
-    std::vector<size_t> offsets;
-    for (size_t i = base + 1; i < terms.size(); ++i) {
-      if (terms[i].empty()) continue;
-      offsets.push_back(i - base);
-      noise += terms[i].noise + context_->noise().key_switch();
-    }
-    if (!offsets.empty()) {
-      RotatedSum sum(*context_);
-      parallel_for(offsets.size(), [&](size_t i) {
-        sum.add(terms[base + offsets[i]], rotations_.at(offsets[i] * step));
-      });
-      terms[base] = sum.finish(terms[base]);
-      terms[base].noise = noise;
-      rotation_count_ += offsets.size();
+    if (precision == SwitchPrecision::kFine) {
+      sum_group_finely(terms.subspan(base), step);
+    } else {
+      sum_group_coarsely(terms.subspan(base), step);
     }
     terms = terms.first(base + 1);
   }
   return std::move(terms[0]);
+}
+
+void Evaluator::sum_group_finely(std::span<Ciphertext> terms, size_t step) const {
+  Noise noise = terms[0].noise;
+  std::vector<size_t> present;
+  for (size_t i = 1; i < terms.size(); ++i) {
+    if (terms[i].empty()) continue;
+    present.push_back(i);
+    noise += terms[i].noise + context_->noise().key_switch();
+  }
+  if (present.empty()) return;
+
+  RotatedSum sum(*context_);
+  parallel_for(present.size(),
+               [&](size_t i) { sum.add(terms[present[i]], rotations_.at(present[i] * step)); });
+  terms[0] = sum.finish(terms[0]);
+  terms[0].noise = noise;
+  rotation_count_ += present.size();
+}
+
+void Evaluator::sum_group_coarsely(std::span<Ciphertext> terms, size_t step) const {
+  const std::span rest = terms.subspan(1);
+  parallel_for(rest.size(), [&](size_t i) {
+    if (!rest[i].empty()) rest[i] = rotate(rest[i], (i + 1) * step, SwitchPrecision::kCoarse);
+  });
+  for (const Ciphertext& rotated : rest) add(terms[0], rotated);
 }
 
 void Evaluator::multiply_add(Tensor& sum, std::span<const Factors> products) const {
@@ -161,10 +169,7 @@ Ciphertext Evaluator::relinearise(Tensor tensor, SwitchPrecision precision) cons
     }
   }
   Ciphertext result =
-      precision == SwitchPrecision::kFine
-          ? switch_key(context, Digits(context, tensor.c2), relinearisation_, tensor.c0, &tensor.c1,
-                       {})
-          : switch_key_coarsely(context, tensor.c2, relinearisation_, tensor.c0, &tensor.c1, {});
+      switch_key(context, tensor.c2, precision, relinearisation_, tensor.c0, &tensor.c1, {});
   result.noise += tensor.noise;
   return result;
 }

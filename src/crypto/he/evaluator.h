@@ -55,9 +55,11 @@ class Evaluator {
   void rotations(Ciphertext ciphertext, size_t step, size_t count,
                  const std::function<void(size_t, Ciphertext)>& take) const;
 
-  /// The sum of terms[i] rotated by i `step`. Terms may be empty. They share one division for as
-  /// long as there are keys for the multiples of `step`, and such groups nest by Horner's rule.
-  Ciphertext rotate_and_sum(std::span<Ciphertext> terms, size_t step) const;
+  /// The sum of terms[i] rotated by i `step`. Terms may be empty. They form a group for as long as
+  /// there are keys for the multiples of `step`, and groups nest by Horner's rule. Fine switches
+  /// share one division in each group.
+  Ciphertext rotate_and_sum(std::span<Ciphertext> terms, size_t step,
+                            SwitchPrecision precision = SwitchPrecision::kFine) const;
 
   /// Adds slot-wise products to `sum`. In each pair, one message went through Context::prescale.
   ///
@@ -79,7 +81,9 @@ class Evaluator {
   /// How many of `step`, 2 `step` and so on have keys. There must be one for the first.
   size_t reach(size_t step) const;
 
-  Ciphertext rotate(const Ciphertext& ciphertext, const Digits& digits, size_t step) const;
+  /// One group of `rotate_and_sum`, into its first term.
+  void sum_group_finely(std::span<Ciphertext> terms, size_t step) const;
+  void sum_group_coarsely(std::span<Ciphertext> terms, size_t step) const;
 
   const Context* context_;
   Ciphertext public_key_;

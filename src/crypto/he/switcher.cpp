@@ -62,6 +62,39 @@ void multiply_digits(const Context& context, const u64* digits, const Ciphertext
                                                    .end_tile = context.slots() / kTile});
 }
 
+// Modulo q alone. The key hides the special prime times a secret, so `poly` is divided by that
+// prime modulo q beforehand.
+Ciphertext switch_coarsely(const Context& context, const Poly& poly, const CiphertextVector& key,
+                           const Poly& c0, const Poly* c1, std::span<const u32> permutation) {
+  const Kernels& kernels = context.kernels();
+  const size_t special = context.limbs();
+  Poly divided = context.poly();
+  Poly coefficients = context.poly();
+  parallel_for(special, [&](size_t i) {
+    kernels.scale(context.prime(i), poly[i].data(), context.prime_inverse(special, i), nullptr,
+                  divided[i]);
+    context.encoder().ntt(i).inverse(divided[i].data(), coefficients[i]);
+  });
+
+  Ciphertext result{context.poly(), context.poly(),
+                    context.noise().key_switch(SwitchPrecision::kCoarse)};
+  parallel_for(special, [&](size_t i) {
+    Poly work(2, context.slots());
+    Buffer<u64> digits(special * context.slots());
+    carry_digits(context, divided, coefficients, i, digits.data(), work[0], &key);
+    const std::array out = {result.c0[i], result.c1[i]};
+    const std::array products = permutation.empty() ? out : std::array{work[0], work[1]};
+    multiply_digits(context, digits.data(), key, i, products[0], products[1]);
+    for (size_t half = 0; half < 2; ++half) {
+      if (const Poly* addend = half == 0 ? &c0 : c1) {
+        kernels.add(context.prime(i), products[half].data(), (*addend)[i].data(), products[half]);
+      }
+      permute(permutation, products[half], out[half]);
+    }
+  });
+  return result;
+}
+
 }  // namespace
 
 Digits::Digits(const Context& context, const Poly& poly)
@@ -109,36 +142,12 @@ Ciphertext switch_key(const Context& context, const Digits& digits, const Cipher
   return result;
 }
 
-Ciphertext switch_key_coarsely(const Context& context, const Poly& poly,
-                               const CiphertextVector& key, const Poly& c0, const Poly* c1,
-                               std::span<const u32> permutation) {
-  const Kernels& kernels = context.kernels();
-  const size_t special = context.limbs();
-  Poly divided = context.poly();
-  Poly coefficients = context.poly();
-  parallel_for(special, [&](size_t i) {
-    kernels.scale(context.prime(i), poly[i].data(), context.prime_inverse(special, i), nullptr,
-                  divided[i]);
-    context.encoder().ntt(i).inverse(divided[i].data(), coefficients[i]);
-  });
-
-  Ciphertext result{context.poly(), context.poly(),
-                    context.noise().key_switch(SwitchPrecision::kCoarse)};
-  parallel_for(special, [&](size_t i) {
-    Poly work(2, context.slots());
-    Buffer<u64> digits(special * context.slots());
-    carry_digits(context, divided, coefficients, i, digits.data(), work[0], &key);
-    const std::array out = {result.c0[i], result.c1[i]};
-    const std::array products = permutation.empty() ? out : std::array{work[0], work[1]};
-    multiply_digits(context, digits.data(), key, i, products[0], products[1]);
-    for (size_t half = 0; half < 2; ++half) {
-      if (const Poly* addend = half == 0 ? &c0 : c1) {
-        kernels.add(context.prime(i), products[half].data(), (*addend)[i].data(), products[half]);
-      }
-      permute(permutation, products[half], out[half]);
-    }
-  });
-  return result;
+Ciphertext switch_key(const Context& context, const Poly& poly, SwitchPrecision precision,
+                      const CiphertextVector& key, const Poly& c0, const Poly* c1,
+                      std::span<const u32> permutation) {
+  return precision == SwitchPrecision::kFine
+             ? switch_key(context, Digits(context, poly), key, c0, c1, permutation)
+             : switch_coarsely(context, poly, key, c0, c1, permutation);
 }
 
 RotatedSum::RotatedSum(const Context& context)

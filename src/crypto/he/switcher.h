@@ -39,11 +39,10 @@ struct RotationKey {
 Ciphertext switch_key(const Context& context, const Digits& digits, const CiphertextVector& key,
                       const Poly& c0, const Poly* c1, std::span<const u32> permutation);
 
-/// The same for `poly`, modulo q alone; see SwitchPrecision. The key hides the special prime times
-/// a secret, so `poly` is divided by that prime modulo q beforehand.
-Ciphertext switch_key_coarsely(const Context& context, const Poly& poly,
-                               const CiphertextVector& key, const Poly& c0, const Poly* c1,
-                               std::span<const u32> permutation);
+/// The same for a polynomial that serves one key.
+Ciphertext switch_key(const Context& context, const Poly& poly, SwitchPrecision precision,
+                      const CiphertextVector& key, const Poly& c0, const Poly* c1,
+                      std::span<const u32> permutation);
 
 /// A sum of rotated ciphertexts that has not been divided by the special prime yet.
 class RotatedSum {

@@ -142,7 +142,7 @@ he::Ciphertext Arcc::multiply_values(const he::Evaluator& evaluator, const Batch
     }
     by_lag[by_lag.size() - 1 - g] = evaluator.sum_of_products(factors, switching.relinearisation);
   });
-  return evaluator.rotate_and_sum(by_lag, 2 * packing_->column_step());
+  return evaluator.rotate_and_sum(by_lag, 2 * packing_->column_step(), switching.alignment);
 }
 
 he::Noise arcc_noise(const he::NoiseModel& model, const Packing& packing, he::Noise cached) {
@@ -165,7 +165,8 @@ he::Noise switching_noise(const he::NoiseModel& model, const Packing& packing, s
   const he::Noise relinearisation = model.key_switch(switching.relinearisation);
   const he::Noise scores =
       he::Subring::packed(model, index, relinearisation * index, switching.trace);
-  const he::Noise values = (relinearisation + model.key_switch()) * giant_steps(packing);
+  const he::Noise values = relinearisation * giant_steps(packing) +
+                           model.key_switch(switching.alignment) * (giant_steps(packing) - 1);
   // Each pair's rows are swapped once, at the relinearisation's precision.
   return scores * ceil_div(queries * spans, index) + values * queries +
          relinearisation * (queries / 2);

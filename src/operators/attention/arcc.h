@@ -9,6 +9,7 @@ namespace cryptogen::attention {
 struct Switching {
   he::SwitchPrecision relinearisation = he::SwitchPrecision::kFine;
   he::SwitchPrecision trace = he::SwitchPrecision::kFine;
+  he::SwitchPrecision alignment = he::SwitchPrecision::kFine;  ///< of the values' sums
 };
 
 /// ARCC: both products of attention over the heterogeneous cache, for one new token or a chunk.

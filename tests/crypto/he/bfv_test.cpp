@@ -84,10 +84,12 @@ TEST_F(Bfv, RotatesBothRowsLeft) {
 TEST_F(Bfv, RotatesAndSumsAroundEmptyTerms) {
   const Slots a = random_slots();
   const Slots b = random_slots();
-  std::vector<Ciphertext> terms = {encrypt(a), {}, encrypt(b), {}};
   Slots expected = a;
   multiply_add(expected, rotated(b, 128), Slots(a.size(), 1));
-  expect_holds(evaluator.rotate_and_sum(terms, 64), expected);
+  for (const SwitchPrecision precision : {SwitchPrecision::kFine, SwitchPrecision::kCoarse}) {
+    std::vector<Ciphertext> terms = {encrypt(a), {}, encrypt(b), {}};
+    expect_holds(evaluator.rotate_and_sum(terms, 64, precision), expected);
+  }
 }
 
 TEST_F(Bfv, SumsMoreRotationsThanThereAreKeys) {
@@ -99,7 +101,9 @@ TEST_F(Bfv, SumsMoreRotationsThanThereAreKeys) {
       terms.push_back(encrypt(a));
       multiply_add(expected, rotated(a, step), Slots(a.size(), 1));
     }
+    std::vector<Ciphertext> copies = terms;
     expect_holds(evaluator.rotate_and_sum(terms, 1), expected);
+    expect_holds(evaluator.rotate_and_sum(copies, 1, SwitchPrecision::kCoarse), expected);
   }
 }
 

@@ -5,7 +5,8 @@
 
 namespace cryptogen::attention {
 
-constexpr Switching kCoarse{he::SwitchPrecision::kCoarse, he::SwitchPrecision::kCoarse};
+constexpr Switching kCoarse{he::SwitchPrecision::kCoarse, he::SwitchPrecision::kCoarse,
+                            he::SwitchPrecision::kCoarse};
 constexpr Switching kFineTrace{.relinearisation = he::SwitchPrecision::kCoarse};
 
 using Sizes = std::vector<size_t>;

@@ -14,7 +14,8 @@ namespace cryptogen::linear {
 /// first has this many.
 constexpr size_t kFullBatch = rlwe::kDegree / rlwe::kStrides.front();
 
-/// A matrix's first batch, if its first step leaves that as many tokens again to generate.
+/// A matrix's first batch has this many if its first step takes at most half of them, so that a
+/// short run wastes less.
 constexpr size_t kHalfBatch = kFullBatch / 2;
 
 /// One batch of one matrix. All of it is public.
