@@ -40,27 +40,32 @@ void Hash::apply(const HashGroups& groups, size_t count) {
 }
 
 void Hash::pads(std::span<const Block> cots, std::span<Block> chosen) {
-  pads(cots, {}, chosen, {});
+  if (chosen.size() != cots.size()) throw std::logic_error("each COT has a pad");
+  hash_cots(cots, {}, chosen.data(), nullptr);
 }
 
 void Hash::pads(std::span<const Block> cots, const Block& delta, std::span<Block> zero,
                 std::span<Block> one) {
-  if (zero.size() != cots.size() || (!one.empty() && one.size() != cots.size())) {
+  if (zero.size() != cots.size() || one.size() != cots.size()) {
     throw std::logic_error("each COT has a pad");
   }
+  hash_cots(cots, delta, zero.data(), one.data());
+}
+
+void Hash::hash_cots(std::span<const Block> cots, const Block& offset, Block* out,
+                     Block* offset_out) {
   constexpr size_t kSize = kCotsPerTweak;
   const size_t whole = cots.size() / kSize;
-  apply({cots.data(), kSize, zero.data(), kSize, kSize, one.empty() ? nullptr : one.data(), delta},
-        whole);
+  apply({cots.data(), kSize, out, kSize, kSize, offset_out, offset}, whole);
 
   const auto rest = cots.subspan(whole * kSize);
   if (rest.empty()) return;
   Secret<std::array<Block, 2 * kSize>> spare;
   Block* const padded = spare.value.data();
   std::ranges::copy(rest, padded);
-  apply({padded, 0, padded, 0, kSize, padded + kSize, delta}, 1);
-  std::copy_n(padded, rest.size(), &zero[whole * kSize]);
-  if (!one.empty()) std::copy_n(padded + kSize, rest.size(), &one[whole * kSize]);
+  apply({padded, 0, padded, 0, kSize, padded + kSize, offset}, 1);
+  std::copy_n(padded, rest.size(), out + whole * kSize);
+  if (offset_out != nullptr) std::copy_n(padded + kSize, rest.size(), offset_out + whole * kSize);
 }
 
 }  // namespace cryptogen::ot

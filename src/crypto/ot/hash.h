@@ -42,13 +42,16 @@ class Hash {
   /// this is for fresh COTs alone, and never for wire labels.
   void pads(std::span<const Block> cots, std::span<Block> chosen);
 
-  /// The sender's two, under the same tweaks. `zero` may be `cots`, and `one` may be empty.
+  /// The sender's two, under the same tweaks. `zero` may be `cots`.
   void pads(std::span<const Block> cots, const Block& delta, std::span<Block> zero,
             std::span<Block> one);
 
  private:
   template <class Use>
   void with_keys(u64 first_tweak, size_t count, Use use) const;
+
+  /// The outputs are as in HashGroups, so `offset_out` may be null.
+  void hash_cots(std::span<const Block> cots, const Block& offset, Block* out, Block* offset_out);
 
   Block base_;
   u64 next_tweak_ = 0;
