@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <stdexcept>
+#include <utility>
 
 #include "base/secret.h"
 #include "crypto/ot/domain.h"
@@ -11,9 +12,11 @@ namespace cryptogen::ot {
 
 Hash::Hash(const Seed& domain) : base_(derive_key(domain, "hash keys")) {}
 
-// Calls use(start, keys) on pieces that hide the cost of a call, and still stay in cache.
+// Calls use(start, keys) on the next tweaks' keys, in pieces that hide the cost of a call and still
+// stay in cache. The tweaks are spent even if it throws.
 template <class Use>
-void Hash::with_keys(u64 first_tweak, size_t count, Use use) const {
+void Hash::take_keys(size_t count, Use use) {
+  const u64 first_tweak = std::exchange(next_tweak_, next_tweak_ + count);
   std::array<Block, 128> keys;
   for (size_t start = 0; start < count; start += keys.size()) {
     const size_t size = std::min(keys.size(), count - start);
@@ -26,17 +29,15 @@ void Hash::apply(std::span<Block> first, std::span<Block> second) {
   if (!second.empty() && second.size() != first.size()) {
     throw std::logic_error("pairs take two spans of one size");
   }
-  with_keys(next_tweak_, first.size(), [&](size_t start, std::span<const Block> keys) {
+  take_keys(first.size(), [&](size_t start, std::span<const Block> keys) {
     kernel_.each(keys, &first[start], second.empty() ? nullptr : &second[start]);
   });
-  next_tweak_ += first.size();
 }
 
 void Hash::apply(const HashGroups& groups, size_t count) {
-  with_keys(next_tweak_, count, [&](size_t start, std::span<const Block> keys) {
+  take_keys(count, [&](size_t start, std::span<const Block> keys) {
     kernel_.groups(keys, groups.from(start));
   });
-  next_tweak_ += count;
 }
 
 void Hash::pads(std::span<const Block> cots, std::span<Block> chosen) {

@@ -48,7 +48,7 @@ class Hash {
 
  private:
   template <class Use>
-  void with_keys(u64 first_tweak, size_t count, Use use) const;
+  void take_keys(size_t count, Use use);
 
   /// The outputs are as in HashGroups, so `offset_out` may be null.
   void hash_cots(std::span<const Block> cots, const Block& offset, Block* out, Block* offset_out);

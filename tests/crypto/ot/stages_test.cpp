@@ -83,8 +83,17 @@ TEST(Hash, EveryKernelHashesGroupsAsOpenSslDoes) {
           each_key.push_back(keys[i / size]);
         }
         ASSERT_EQ(out, hashed(inputs, each_key));
+        const Blocks apart = offset_out;
+
+        // In place: as a receiver hashes, and then as a sender does.
+        for (Block* const second : std::array<Block*, 2>{nullptr, offset_out.data()}) {
+          Blocks blocks = inputs;
+          kernel.groups(keys, {blocks.data(), size, blocks.data(), size, size, second, offset});
+          ASSERT_EQ(blocks, out);
+        }
         for (Block& input : inputs) input ^= offset;
-        ASSERT_EQ(offset_out, hashed(inputs, each_key));
+        ASSERT_EQ(apart, hashed(inputs, each_key));
+        ASSERT_EQ(offset_out, apart);
       }
     }
   }
@@ -142,6 +151,7 @@ TEST(Hash, RefusesWhatCouldReuseATweak) {
   Blocks two(2);
   EXPECT_THROW(hash.apply(one, two), std::logic_error);
   EXPECT_THROW(hash.pads(one, two), std::logic_error);
+  EXPECT_THROW(hash.pads(one, Block{}, one, {}), std::logic_error);
 }
 
 TEST(BaseOt, TheReceiverGetsOnlyTheKeyItChose) {
