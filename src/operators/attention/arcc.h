@@ -9,7 +9,8 @@ namespace cryptogen::attention {
 struct Switching {
   he::SwitchPrecision relinearisation = he::SwitchPrecision::kFine;
   he::SwitchPrecision trace = he::SwitchPrecision::kFine;
-  he::SwitchPrecision alignment = he::SwitchPrecision::kFine;  ///< of the values' sums
+  /// Of the rotations that line the values' sums up in one ciphertext.
+  he::SwitchPrecision alignment = he::SwitchPrecision::kFine;
 };
 
 /// ARCC: both products of attention over the heterogeneous cache, for one new token or a chunk.
