@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import shutil
 import subprocess
 import unittest
@@ -41,6 +42,11 @@ class Package(WithProgram):
 
         manual = gzip.decompress((prefix / "share/man/man1/cryptogen.1.gz").read_bytes())
         self.assertIn(rb"\-\-prompt\-cache", manual)
+        listed = output(PROGRAM, "--help").partition("Subcommands")[2].partition("\n\n")[0]
+        self.assertCountEqual(
+            re.findall(r"^\.SS (\w+)", manual.decode(), re.MULTILINE),
+            re.findall(r"^  (\w+)", listed, re.MULTILINE),
+        )
         script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _cryptogen "" "${!#}" "${@: -2:1}"'
         shell = "bash", "-c", script + '; echo "${COMPREPLY[@]}"'
         completion = prefix / "share/bash-completion/completions/cryptogen"
