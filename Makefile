@@ -2,11 +2,13 @@
 #
 #   make                     builds build/cryptogen
 #   make run [PROMPT="..."]  also downloads GPT-2 and streams a private continuation
-#   make chat                downloads SmolLM2-360M-Instruct and holds a private conversation
+#   make chat                downloads SmolLM2-360M-Instruct and holds a private conversation;
+#                            PROMPT="..." asks once, and CHAT_FLAGS="-c 512" takes less memory
 #   make test                runs the tests; CTEST_FLAGS="-L unit" runs only the quick ones
 #   make deb                 builds a Debian package in build/
 
 BUILD ?= build
+CHAT_FLAGS ?=
 CMAKE_FLAGS ?=
 CTEST_FLAGS ?=
 PROMPT ?= Alan Turing theorized that computers would one day become
@@ -15,7 +17,7 @@ PROMPT ?= Alan Turing theorized that computers would one day become
 # never as part of a command. No other process inherits it, least of all the server.
 unexport PROMPT
 MAKEOVERRIDES =
-run: export CRYPTOGEN_PROMPT := $(value PROMPT)
+run chat: export CRYPTOGEN_PROMPT := $(value PROMPT)
 
 .PHONY: all run chat test deb clean
 .NOTPARALLEL:
@@ -28,7 +30,8 @@ run: all
 	@exec env -u CRYPTOGEN_PROMPT "$(BUILD)/cryptogen" generate -p "$$CRYPTOGEN_PROMPT"
 
 chat: all
-	@exec "$(BUILD)/cryptogen" chat
+	@exec env -u CRYPTOGEN_PROMPT "$(BUILD)/cryptogen" chat $(CHAT_FLAGS) \
+	  $(if $(filter command,$(origin PROMPT)),-p "$$CRYPTOGEN_PROMPT")
 
 test:
 	@scripts/install-packages build test

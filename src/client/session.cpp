@@ -232,6 +232,12 @@ ModelInfo Session::model_of(const Connection& connection) const {
   const protocol::Client& client = connection.client;
   ModelMetadata metadata{client.config(), client.tokenizer(), client.model_name(),
                          client.chat_format()};
+  if (options_.context > metadata.config.shape.context) {
+    throw InputError(
+        fmt::format("a context of {} tokens is more than the server's {}; lower --ctx-size, or "
+                    "raise the server's",
+                    options_.context, metadata.config.shape.context));
+  }
   metadata.config.limit_context(options_.context);
   return ModelInfo(std::move(metadata));
 }

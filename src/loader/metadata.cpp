@@ -61,10 +61,10 @@ model::Config read_config(const ModelSource& source) {
 
 model::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress) {
   if (const auto available = os::available_memory(); available && *available < memory) {
-    throw ModelError(
-        fmt::format("the model needs {} of memory and {} is available; free some, or choose a "
-                    "smaller model",
-                    text::format_bytes(memory), text::format_bytes(*available)));
+    throw ModelError(fmt::format(
+        "the model needs {} of memory and {} is available; free some, lower --ctx-size, "
+        "or choose a smaller model",
+        text::format_bytes(memory), text::format_bytes(*available)));
   }
   const auto folder = locate(source, model::Need::kEverything, progress);
 

@@ -80,7 +80,7 @@ TEST_F(Chat, EitherPartyMayShortenTheContext) {
   EXPECT_EQ(server.connect().model().shape().context, 20);
   Client client = server.connect({.context = 2});
   EXPECT_EQ(client.generate(some_tokens(2), {.max_tokens = 5}).tokens.size(), 1);
-  expect_error<InputError>([&] { server.connect({.context = 21}); }, {"20", "--ctx-size"});
+  expect_error<InputError>([&] { server.connect({.context = 21}); }, {"server's 20", "--ctx-size"});
 }
 
 }  // namespace
