@@ -106,7 +106,7 @@ class Page(WithProgram):
         for number, message in enumerate(["<b>", "more"], 1):
             self.ask(message, 2)
             wait_until(lambda number=number: self.daemon.log().count("tokens after") == number)
-            self.wait_for("Done.")
+            self.wait_for("Cut short: no tokens were left.")
         self.assertEqual([turn.text for turn in turns()[::2]], ["<b>", "more"])
         self.assertTrue(all(turn.get_property("textContent") for turn in turns()[1::2]))
         self.assertRegex(self.daemon.log(), "(?s)of which 0 were.*of which [1-9][0-9]+ were")

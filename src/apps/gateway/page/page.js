@@ -143,6 +143,7 @@ async function generate() {
   showStatus("Setting up…", NaN);
   if (byButton) $("stop").focus();
 
+  let ending = null;
   try {
     const response = await fetch(exchange.route, {
       method: "POST",
@@ -154,13 +155,15 @@ async function generate() {
     for await (const chunk of eventsOf(response)) {
       if (chunk.error) throw new Error(chunk.error.message);
       exchange.take(chunk.choices[0]);
+      ending = chunk.choices[0].finish_reason ?? ending;
     }
-    resting = "Done.";
+    // A continuation is expected to use all its tokens, and a reply is not.
+    resting = view === VIEWS.chatting && ending === "length" ? "Cut short: no tokens were left." : "Done.";
   } catch (error) {
     resting = running.signal.aborted ? "Stopped." : "Failed.";
     if (!running.signal.aborted) showError(error instanceof TypeError ? UNREACHABLE : error.message);
   }
-  exchange.end(resting === "Done.");
+  exchange.end(ending !== null);
   running = null;
   const onStop = document.activeElement === $("stop");
   showStatus(resting, null);
