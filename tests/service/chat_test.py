@@ -36,7 +36,7 @@ class Chat(WithProgram):
 
     def test_each_line_is_a_turn_that_pays_only_for_what_is_new(self):
         server = self.serve(secured=False)
-        typed = "\ufeffhi\r\n\r\nmore\n/clear\nagain".encode()
+        typed = "\ufeffhi\r\n\r\nmore\n/clear\nagain\n/exit\nunread".encode()
         first, second, third = self.turns("--server", server.address, typed=typed)
         whole = "<|im_start|>system\nBe a tiny model.<|im_end|>\n<|im_start|>user\nhi<|im_end|>\n"
         self.assertEqual(first["prompt_tokens"], self.tokens_of(whole + "<|im_start|>assistant\n"))
@@ -51,6 +51,28 @@ class Chat(WithProgram):
             self.assertEqual(turn["cached_tokens"], 0)
         start = self.tokens_of("<|im_start|>system\nBe.<|im_end|>")
         self.assertEqual(turn["prompt_tokens"][: len(start)], start)
+
+    def test_earlier_messages_come_from_a_file_and_outlast_clear(self):
+        path = self.folder / "messages.json"
+        flags = "-m", self.model, "--engine", "float", "--messages", path
+        earlier = [{"role": "user", "content": "a"}, {"role": "assistant", "content": "é"}]
+        path.write_text(json.dumps(earlier), encoding="utf-16")
+        end = self.tokens_of(
+            "<|im_start|>user\na<|im_end|>\n<|im_start|>assistant\né<|im_end|>\n"
+            "<|im_start|>user\nhi<|im_end|>\n<|im_start|>assistant\n"
+        )
+        turns = self.turns(*flags, typed=b"hi\n/clear\nhi\n")
+        self.assertEqual([turn["prompt_tokens"][-len(end) :] for turn in turns], [end, end])
+
+        for text, fault in ("[", "JSON"), ("{}", "a list"), ('[{"role": "tool"}]', r"\[0\].role"):
+            path.write_text(text)
+            _, err = self.chat(*flags, status=2)
+            self.assertRegex(err, f"^cryptogen: .*messages.json: .*{fault}.*\n$")
+        self.assertIn("--system", self.chat(*flags, "--system", "Be.", status=2)[1])
+
+    def test_a_line_that_is_not_utf_8_is_named(self):
+        _, err = self.chat("-m", self.model, "--engine", "float", typed=b"\n\xe9\n", status=2)
+        self.assertIn("turn 2 of standard input", err)
 
     def test_only_the_answer_goes_to_stdout(self):
         flags = "-m", self.model, "--engine", "float", "-p", "hi"
@@ -78,9 +100,10 @@ class Chat(WithProgram):
             self.assertEqual(turn["prompt_tokens"], self.tokens_of("User: hi\nAssistant:"))
 
     def test_a_terminal_has_editing_and_ctrl_c_ends_only_the_answer(self):
+        server = self.serve(secured=False)
+        flags = ["--server", server.address, "--ignore-eos", "-n", "100"]
         child, terminal = pty.fork()
         if child == 0:
-            flags = ["-m", self.model, "--ignore-eos", "-n", "100"]
             os.execve(PROGRAM, [PROGRAM, "chat", *flags], {"TERM": "xterm", "HOME": self.folder})
         self.addCleanup(os.close, terminal)
 
@@ -103,6 +126,11 @@ class Chat(WithProgram):
             type_and_await("", "Ctrl-D.*> ")
             edit("dropped", "dropped")
             edit("\x03", "> ")
+            server.process.send_signal(signal.SIGSTOP)
+            edit("no\r", "prefill: 0%")
+            type_and_await("\x03", r"\^C")
+            server.process.send_signal(signal.SIGCONT)
+            type_and_await("", "not part of the conversation.*> ")
             edit("é\x01h\r", r"prefill: 100%.*\n.")
             found = type_and_await("\x03", r"prompt's (\d+) tokens were.*?(\d+) tokens? in .*> ")
             (expected,) = self.turns("-m", self.model, "--engine", "float", "-p", "hé")

@@ -183,6 +183,8 @@ void describe(CLI::App& app, Generate& command) {
 void describe(CLI::App& app, Chat& command) {
   add_prompt(app, command.turn.prompt, "One question; without it, each line of stdin is a turn");
   add_text(app, "--system", command.system, "The system message, in place of the model's own");
+  add_path(app, "--messages", command.messages, "Earlier messages, as OpenAI's JSON list")
+      ->excludes("--system");
   add_no_public_prefix(app, command.no_public_prefix);
   add_generation(app, command.turn);
   app.get_option("--model")->default_str(Chat::kDefaultModel);

@@ -8,24 +8,40 @@
 #include "apps/cli/generation.h"
 #include "apps/cli/json.h"
 #include "apps/cli/line_editor.h"
+#include "apps/gateway/messages.h"
 #include "base/os/signals.h"
+#include "base/text/bounded_json.h"
 #include "base/text/spaces.h"
 #include "base/text/text.h"
+#include "base/text/utf8.h"
 
 namespace cryptogen::cli {
 namespace {
+
+std::vector<ChatMessage> first_messages(const Chat& command) {
+  if (command.system) return {{ChatRole::kSystem, *command.system}};
+  if (command.messages.empty()) return {};
+  if (command.messages == "-") throw InputError("--messages needs a file: stdin holds the turns");
+  const std::string& name = command.messages.native();
+  const std::string json = text::decode_text(text::read_bytes(command.messages), name);
+  try {
+    return gateway::read_messages(text::parse_bounded(json), "messages");
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("{}: {}", text::printable(name), error.what()));
+  }
+}
 
 class Conversation {
  public:
   Conversation(const Chat& command, const Common& common, Console& console)
       : console_(console),
         json_(common.json || command.turn.logprobs > 0),
+        start_(first_messages(command)),
         options_(options_of(command.turn, console)),
         backend_(command.turn.placement, common, needs_of(options_), console) {
     options_.reuse_cache = true;
     options_.public_prefix = !command.no_public_prefix;
     std::ranges::copy(model().chat_stop_strings(), std::back_inserter(options_.stop_strings));
-    if (command.system) start_.push_back({ChatRole::kSystem, *command.system});
     clear();
     model().check_request(model().format_chat(messages_), options_);
   }
@@ -37,12 +53,13 @@ class Conversation {
 
   void clear() { messages_ = start_; }
 
-  /// If it throws InputError, or is stopped before the reply begins, the turn leaves no trace.
+  /// If it throws InputError, or is stopped during the prefill, the turn leaves no trace.
   void take_turn(std::string text, const std::stop_token& stop = {}) {
     std::vector<ChatMessage> messages = messages_;
     messages.push_back({ChatRole::kUser, std::move(text)});
     const Generation generation = answer(prompt_for(messages), stop);
-    if (generation.finish_reason == FinishReason::kCancelled && generation.tokens.empty()) {
+    // The prefill's last chunk gives the reply's first token.
+    if (generation.finish_reason == FinishReason::kCancelled && generation.tokens.size() <= 1) {
       return console_.note("stopped; that message is not part of the conversation");
     }
     messages.push_back(model().chat_reply(generation));
@@ -88,25 +105,33 @@ class Conversation {
 
   Console& console_;
   bool json_;
+  std::vector<ChatMessage> start_;
   GenerateOptions options_;
   Backend backend_;
   std::optional<Client> client_;
-  std::vector<ChatMessage> start_;
   std::vector<ChatMessage> messages_;
 };
 
-void take_line(Conversation& conversation, std::string line, const std::stop_token& stop = {}) {
-  if (text::trimmed(line) == "/clear") {
+// Returns false at the end of the conversation.
+bool take_line(Conversation& conversation, std::string line, Console& console,
+               const std::stop_token& stop = {}) {
+  const std::string_view words = text::trimmed(line);
+  if (words == "/exit") return false;
+  if (words == "/clear") {
     conversation.clear();
-  } else if (!text::trimmed(line).empty()) {
+    console.note("a new conversation");
+  } else if (!words.empty()) {
     conversation.take_turn(std::move(line), stop);
   }
+  return true;
 }
 
-void converse_by_lines(Conversation& conversation) {
+void converse_by_lines(Conversation& conversation, Console& console) {
+  size_t number = 0;
   for (std::string line; std::getline(std::cin, line);) {
     if (line.ends_with('\r')) line.pop_back();
-    take_line(conversation, text::decode_text(line, "standard input"));
+    const std::string name = fmt::format("turn {} of standard input", ++number);
+    if (!take_line(conversation, text::decode_text(line, name), console)) return;
   }
 }
 
@@ -119,7 +144,7 @@ void converse_on_terminal(Conversation& conversation, Console& console) {
   while (std::optional<std::string> line = editor.read()) {
     try {
       const os::StopOnSignal stop(os::StopOnSignal::kInterrupt);
-      take_line(conversation, std::move(*line), stop.token());
+      if (!take_line(conversation, std::move(*line), console, stop.token())) return;
     } catch (const InputError& error) {
       console.announce(error.what());
     }
@@ -136,7 +161,7 @@ void run(const Chat& command, const Common& common, Console& console) {
   }
   Conversation conversation(command, common, console);
   if (isatty(STDIN_FILENO) == 1) return converse_on_terminal(conversation, console);
-  converse_by_lines(conversation);
+  converse_by_lines(conversation, console);
 }
 
 }  // namespace cryptogen::cli

@@ -67,6 +67,7 @@ struct Chat {
 
   Generate turn{.max_tokens = 256};  // With no prompt, each line of standard input is one.
   std::optional<std::string> system;
+  std::filesystem::path messages;
   bool no_public_prefix = false;
 };
 
