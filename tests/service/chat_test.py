@@ -12,7 +12,7 @@ import tty
 import unittest
 from pathlib import Path
 
-from harness import PATIENCE, PROGRAM, WithProgram, wait_until
+from harness import NEAR_TIE, PATIENCE, PROGRAM, Relay, WithProgram, wait_until
 
 os.environ["TINY_LLAMA"] = "1"
 OPENING = 24
@@ -44,6 +44,28 @@ class Chat(WithProgram):
         self.assertEqual(second["prompt_tokens"][: len(known)], known)
         cached = [turn["cached_tokens"] for turn in (first, second, third)]
         self.assertEqual(cached, [OPENING, len(known), OPENING])
+
+    def test_a_connection_that_is_cut_starts_from_the_opening_again(self):
+        def is_clear(turn):
+            return all(a["logprob"] - b["logprob"] > NEAR_TIE for a, b in turn["logprobs"])
+
+        in_float = "-m", self.model, "--engine", "float", "--logprobs", 2
+        question = next(n for n in range(1000) if is_clear(*self.turns(*in_float, "-p", n)))
+        server = self.serve(secured=False)
+        (whole,) = self.turns("--server", server.address, "-p", question)
+        self.assertEqual(whole["tokens"], self.turns(*in_float, "-p", question)[0]["tokens"])
+
+        total = sum(phase["bytes"] for phase in whole["timings"].values())
+        for point in (whole["timings"]["setup"]["bytes"] + total) // 2, total - 10_000:
+            relay = Relay(
+                self,
+                server.address,
+                lambda data, at, _, point=point: None if at <= point < at + len(data) else data,
+            )
+            out, err = self.chat("--server", relay.address, "-p", question, "-n", 2, "--json")
+            self.assertIn("connecting again", err)
+            again = json.loads(out)
+            self.assertEqual((again["tokens"], again["cached_tokens"]), (whole["tokens"], OPENING))
 
     def test_the_opening_can_be_hidden_or_replaced(self):
         for flags in ["--no-public-prefix"], ["--system", "Be."]:
