@@ -94,7 +94,7 @@ class Chat(WithProgram):
 
     def test_a_line_that_is_not_utf_8_is_named(self):
         _, err = self.chat("-m", self.model, "--engine", "float", typed=b"\n\xe9\n", status=2)
-        self.assertIn("turn 2 of standard input", err)
+        self.assertIn("line 2 of standard input", err)
 
     def test_only_the_answer_goes_to_stdout(self):
         flags = "-m", self.model, "--engine", "float", "-p", "hi"
@@ -154,7 +154,8 @@ class Chat(WithProgram):
             server.process.send_signal(signal.SIGCONT)
             type_and_await("", "not part of the conversation.*> ")
             edit("é\x01h\r", r"prefill: 100%.*\n.")
-            found = type_and_await("\x03", r"prompt's (\d+) tokens were.*?(\d+) tokens? in .*> ")
+            stopped = r"again quits.*prompt's (\d+) tokens were.*?(\d+) tokens? in .*> "
+            found = type_and_await("\x03", stopped)
             (expected,) = self.turns("-m", self.model, "--engine", "float", "-p", "hé")
             self.assertEqual(int(found[1]), len(expected["prompt_tokens"]))
             self.assertLess(int(found[2]), 100)

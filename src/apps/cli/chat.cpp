@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <functional>
 #include <iostream>
 #include <utility>
 
@@ -17,6 +18,8 @@
 
 namespace cryptogen::cli {
 namespace {
+
+constexpr std::string_view kStopping = "stopping; Ctrl-C again quits";
 
 std::vector<ChatMessage> first_messages(const Chat& command) {
   if (command.system) return {{ChatRole::kSystem, *command.system}};
@@ -93,11 +96,14 @@ class Conversation {
     GenerateOptions options = options_;
     options.soft_stop = stop;
     options.progress = [&](std::string_view stage, u64 done, u64 total) {
-      console_.show(stage, done, total,
-                    stop.stop_requested() ? "stopping; Ctrl-C again quits" : "");
+      console_.show(stage, done, total, stop.stop_requested() ? kStopping : "");
     };
     bool may_skip_space = model().chat_template() == ChatTemplate::kPlain;
+    // During the prefill its bar gives the notice.
+    std::optional<std::stop_callback<std::function<void()>>> notice;
     return client().generate(prompt, options, [&](Token /*token*/, std::string_view piece) {
+      if (!notice && !stop.stop_requested())
+        notice.emplace(stop, [&] { console_.note(kStopping); });
       if (json_ || piece.empty()) return;
       console_.print(piece.substr(std::exchange(may_skip_space, false) && piece[0] == ' ' ? 1 : 0));
     });
@@ -130,7 +136,7 @@ void converse_by_lines(Conversation& conversation, Console& console) {
   size_t number = 0;
   for (std::string line; std::getline(std::cin, line);) {
     if (line.ends_with('\r')) line.pop_back();
-    const std::string name = fmt::format("turn {} of standard input", ++number);
+    const std::string name = fmt::format("line {} of standard input", ++number);
     if (!take_line(conversation, text::decode_text(line, name), console)) return;
   }
 }

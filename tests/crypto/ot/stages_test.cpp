@@ -86,6 +86,7 @@ TEST(Hash, EveryKernelHashesGroupsAsOpenSslDoes) {
         const Blocks apart = offset_out;
 
         // In place: as a receiver hashes, and then as a sender does.
+        std::ranges::fill(offset_out, Block{});
         for (Block* const second : std::array<Block*, 2>{nullptr, offset_out.data()}) {
           Blocks blocks = inputs;
           kernel.groups(keys, {blocks.data(), size, blocks.data(), size, size, second, offset});
