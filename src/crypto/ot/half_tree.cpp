@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -17,16 +18,22 @@ constexpr size_t kTogether = 8;
 // Turns each parent into its two children, and returns the second children's sum. Node i's go to i
 // and to the level's width plus i, so a tree grows in place. `keep` clears the leaves' choice bits.
 CRYPTOGEN_VECTORISED Block add_children(std::span<const Block> hashes, Block* nodes, u64 keep) {
-  Block sum{};
-  Block* const second = nodes + hashes.size();
-  for (size_t i = 0; i < hashes.size(); ++i) {
-    const Block child = hashes[i];
-    const Block sibling = nodes[i] ^ child;
-    nodes[i] = {sibling.lo & keep, sibling.hi};
-    second[i] = {child.lo & keep, child.hi};
+  // A level has an even number of nodes. The compiler would take them word by word.
+  using Pair [[gnu::vector_size(2 * sizeof(Block))]] = u64;
+  const Pair mask{keep, ~u64{0}, keep, ~u64{0}};
+  Pair sum{};
+  for (size_t i = 0; i < hashes.size(); i += 2) {
+    Pair child;
+    Pair sibling;
+    std::memcpy(&child, &hashes[i], sizeof child);
+    std::memcpy(&sibling, nodes + i, sizeof sibling);
     sum ^= child;
+    sibling = (sibling ^ child) & mask;
+    child &= mask;
+    std::memcpy(nodes + i, &sibling, sizeof sibling);
+    std::memcpy(nodes + hashes.size() + i, &child, sizeof child);
   }
-  return sum;
+  return {sum[0] ^ sum[2], sum[1] ^ sum[3]};
 }
 
 // Calls start(tree, nodes) to write each tree's first level, and then visit(tree, level, nodes, sum

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cstring>
 #include <stdexcept>
 
@@ -16,34 +15,45 @@ namespace {
 // Columns drawn by one call to AES. Both parties must agree on it.
 constexpr size_t kColumnsPerDraw = 256;
 
-// Row numbers are packed end to end, because AES to draw them is a large part of the cost. With a
-// constant width, one rotation and one mask turn each into its row's offset in bytes.
+// Row numbers are packed end to end, because AES to draw them is a large part of the cost.
 template <LpnParameters kLpn>
-CRYPTOGEN_VECTORISED void add_columns(const u8* secrets, const u8* columns, Block* samples) {
-  constexpr int kLogRowSize = ceil_log2(kLpn.instances * sizeof(Block));
+[[gnu::always_inline]] inline const Block* row_of(const Block* secrets, const u8* columns,
+                                                  size_t column, size_t entry) {
+  const size_t bit = entry * kLpn.log_k;
+  u32 word = 0;
+  std::memcpy(&word, columns + column * packed_size(kColumnWeight, kLpn.log_k) + bit / 8,
+              sizeof word);
+  return secrets + (word >> bit % 8 & low_mask(kLpn.log_k)) * kLpn.instances;
+}
+
+// A row as one vector. Left to itself, the compiler would load it block by block.
+template <size_t kBlocks>
+struct WholeRow {
+  using Vector [[gnu::vector_size(kBlocks * sizeof(Block))]] = u64;
+};
+
+template <LpnParameters kLpn>
+CRYPTOGEN_VECTORISED void add_columns(const Block* secrets, const u8* columns, Block* samples) {
+  using Row = typename WholeRow<kLpn.instances>::Vector;
   constexpr size_t kAhead = 12;  // columns whose rows are on their way to the second-level cache
-  std::array<u32, kColumnsPerDraw * kColumnWeight> offsets;
   for (size_t i = 0; i < kColumnsPerDraw + kAhead; ++i) {
     if (i < kColumnsPerDraw) {
-      const u8* const column = columns + i * packed_size(kColumnWeight, kLpn.log_k);
 #pragma GCC unroll 10
       for (size_t entry = 0; entry < kColumnWeight; ++entry) {
-        u32 word = 0;
-        std::memcpy(&word, column + entry * kLpn.log_k / 8, sizeof word);
-        word = std::rotl(word, kLogRowSize - static_cast<int>(entry * kLpn.log_k % 8)) &
-               static_cast<u32>(low_mask(kLpn.log_k) << kLogRowSize);
-        offsets[i * kColumnWeight + entry] = word;
-        __builtin_prefetch(secrets + word, 0, 2);
+        __builtin_prefetch(row_of<kLpn>(secrets, columns, i, entry), 0, 2);
       }
     }
     if (i < kAhead) continue;
-    std::array<Block, kLpn.instances> sums{};
+    Row sum{};
 #pragma GCC unroll 10
     for (size_t entry = 0; entry < kColumnWeight; ++entry) {
-      const u8* const row = secrets + offsets[(i - kAhead) * kColumnWeight + entry];
-      for (size_t j = 0; j < kLpn.instances; ++j) sums[j] ^= reinterpret_cast<const Block*>(row)[j];
+      Row row;
+      std::memcpy(&row, row_of<kLpn>(secrets, columns, i - kAhead, entry), sizeof row);
+      sum ^= row;
     }
-    for (size_t j = 0; j < kLpn.instances; ++j) samples[(j << kLpn.depth) + i - kAhead] ^= sums[j];
+    for (size_t j = 0; j < kLpn.instances; ++j) {
+      samples[(j << kLpn.depth) + i - kAhead] ^= Block{sum[2 * j], sum[2 * j + 1]};
+    }
   }
 }
 
@@ -75,8 +85,7 @@ void LpnCode::add_products(std::span<const Block> secrets, std::span<Block> samp
       for (size_t i = 0; i < stream.size(); ++i) stream[i] = {.lo = counter_ + i, .hi = 0};
       counter_ += stream.size();
       aes_.encrypt(stream, stream);
-      add_columns<kLpn>(bytes_of(secrets).data(), bytes_of(std::span(stream)).data(),
-                        &samples[first + leaf]);
+      add_columns<kLpn>(secrets.data(), bytes_of(std::span(stream)).data(), &samples[first + leaf]);
     }
   }
 }

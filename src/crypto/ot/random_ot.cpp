@@ -1,6 +1,7 @@
 #include "crypto/ot/random_ot.h"
 
 #include <algorithm>
+#include <cstring>
 #include <memory>
 #include <stdexcept>
 #include <utility>
@@ -25,7 +26,7 @@ void draw(Ferret& supply, Meter& meter, std::span<Block> out) {
   const Meter::Scope scope(meter, "OT");
   while (!out.empty()) {
     const auto cots = supply.next(out.size());
-    std::ranges::copy(cots, out.begin());
+    std::memcpy(out.data(), cots.data(), cots.size_bytes());
     out = out.subspan(cots.size());
   }
 }
