@@ -86,6 +86,10 @@ class Chat(WithProgram):
         turns = self.turns(*flags, typed=b"hi\n/clear\nhi\n")
         self.assertEqual([turn["prompt_tokens"][-len(end) :] for turn in turns], [end, end])
 
+        path.write_text("[]")
+        without, empty = (self.turns(*given, "-p", "hi")[0] for given in (flags[:-2], flags))
+        self.assertEqual(empty["prompt_tokens"], without["prompt_tokens"])
+
         for text, fault in ("[", "JSON"), ("{}", "a list"), ('[{"role": "tool"}]', r"\[0\].role"):
             path.write_text(text)
             _, err = self.chat(*flags, status=2)

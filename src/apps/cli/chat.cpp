@@ -28,7 +28,10 @@ std::vector<ChatMessage> first_messages(const Chat& command) {
   const std::string& name = command.messages.native();
   const std::string json = text::decode_text(text::read_bytes(command.messages), name);
   try {
-    return gateway::read_messages(text::parse_bounded(json), "messages");
+    const auto list = text::parse_bounded(json);
+    // Unlike a request's, this list is followed by a turn.
+    if (list.is_array() && list.empty()) return {};
+    return gateway::read_messages(list, "messages");
   } catch (const InputError& error) {
     throw InputError(fmt::format("{}: {}", text::printable(name), error.what()));
   }
