@@ -19,6 +19,14 @@ const real = window.fetch;
 window.fetch = (url, options) => options ? Promise.resolve(new Response(event)) : real(url);
 """
 
+# A prefill of the tiny model is too short to catch.
+CACHED_TOKENS_IN_A_PREFILL = """
+return fetch("/page/state").then((response) => response.json()).then((state) => {
+  showState({...state, stage: "prefill", cached_tokens: 0, generated_tokens: 0});
+  return $("cached_tokens").textContent;
+});
+"""
+
 
 @unittest.skipUnless(shutil.which("chromedriver"), "chromium-driver is not installed")
 class Page(WithProgram):
@@ -112,6 +120,8 @@ class Page(WithProgram):
         self.assertRegex(self.daemon.log(), "(?s)of which 0 were.*of which [1-9][0-9]+ were")
         self.assertEqual(self.browser.find_elements("css selector", "b"), [])
         self.photograph("conversation")
+        wait_until(lambda: self.text("cached_tokens") not in ("0", "…"))
+        self.assertEqual(self.browser.execute_script(CACHED_TOKENS_IN_A_PREFILL), "…")
 
         self.ask("Z" * 100, 2)
         self.wait_for("Failed.")

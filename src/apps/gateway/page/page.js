@@ -55,7 +55,9 @@ function showView(name) {
 function showState(state) {
   if (!hasChosenView) showView(state.chats ? "chatting" : "continuing");
   show("model", `Model: ${state.model}, ${state.context} tokens of context.`);
-  for (const id of ["prompt_tokens", "cached_tokens", "generated_tokens"]) show(id, `${state[id]}`);
+  for (const id of ["prompt_tokens", "generated_tokens"]) show(id, `${state[id]}`);
+  // The gateway has this count only with the first token.
+  show("cached_tokens", state.prompt_tokens && !state.generated_tokens ? "…" : `${state.cached_tokens}`);
   for (const id of ["sent", "received", "cache_bytes"]) show(id, `${(state[id] / 1e6).toFixed(1)} MB`);
   show("seconds", `${state.seconds.toFixed(1)} s`);
   show("sample", state.sample || "Nothing yet.");
