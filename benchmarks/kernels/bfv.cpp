@@ -55,8 +55,7 @@ class Bench {
   void multiply_relinearise(State& state) {
     const Ciphertext left = fresh();
     const Ciphertext right = fresh();
-    const Evaluator::Factors factors{&left, &right};
-    time(state, 1, [&] { DoNotOptimize(evaluator_.sum_of_products({&factors, 1})); });
+    time(state, 1, [&] { DoNotOptimize(evaluator_.sum_of_products({{&left, &right}})); });
   }
 
   void encrypt(State& state) {

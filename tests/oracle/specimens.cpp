@@ -58,13 +58,6 @@ Ciphertext times_plaintext(const Context& context, const Ciphertext& ciphertext,
   return PlaintextMatrix(context, context.encoder(), 1, 1, fill).multiply({&inputs, 1})[0];
 }
 
-Ciphertext sum_of_products(const Evaluator& evaluator,
-                           const std::vector<Evaluator::Factors>& products) {
-  Tensor sum;
-  evaluator.multiply_add(sum, products);
-  return evaluator.relinearise(std::move(sum));
-}
-
 void write_specimens(const Folder& folder) {
   constexpr std::array<size_t, 3> kSteps = {1, 2, 64};
   const Context context;
@@ -111,12 +104,11 @@ void write_specimens(const Folder& folder) {
   context.prescale(prescaled);
   const Ciphertext left = encrypt(prescaled);
   const Ciphertext right = encrypt(b);
-  folder.write("ciphertext_product", sum_of_products(evaluator, {{&left, &right}}));
+  folder.write("ciphertext_product", evaluator.sum_of_products({{&left, &right}}));
 
   const Ciphertext rotated = evaluator.rotate(left, 1);
   const Ciphertext other = encrypt(c);
-  folder.write("sum_of_products",
-               sum_of_products(evaluator, {{&left, &right}, {&rotated, &other}}));
+  folder.write("sum_of_products", evaluator.sum_of_products({{&left, &right}, {&rotated, &other}}));
 }
 
 }  // namespace

@@ -16,8 +16,7 @@ void Triples::refill(size_t wanted) {
     if (i % 2 == 0) context.prescale(slots);
   });
   const auto product = [&](const he::Evaluator& evaluator, size_t i) {
-    return evaluator.sum_of_products(
-        std::array{he::Evaluator::Factors(&encrypted[2 * i], &encrypted[2 * i + 1])});
+    return evaluator.sum_of_products({{&encrypted[2 * i], &encrypted[2 * i + 1]}});
   };
   converter_->to_shares(count, product, [&](size_t i, const he::Slots& slots) {
     for (size_t slot = 0; slot < slots.size(); ++slot) {

@@ -14,12 +14,4 @@ struct Ciphertext {
   bool empty() const { return c0.limbs() == 0; }
 };
 
-/// A sum of ciphertext products that has not been relinearised yet. It starts empty.
-struct Tensor {
-  Poly c0, c1, c2;
-  Noise noise;
-
-  bool empty() const { return c0.limbs() == 0; }
-};
-
 }  // namespace cryptogen::he

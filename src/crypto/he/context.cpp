@@ -40,14 +40,6 @@ void Context::add(Poly& sum, const Poly& term) const {
   }
 }
 
-Poly Context::subtract(const Poly& left, const Poly& right) const {
-  Poly difference(left.limbs(), slots());
-  for (size_t i = 0; i < difference.limbs(); ++i) {
-    kernels_->subtract(prime(i), left[i].data(), right[i].data(), difference[i]);
-  }
-  return difference;
-}
-
 Poly Context::multiply(const Poly& left, const Poly& right) const {
   Poly product(left.limbs(), slots());
   for (size_t i = 0; i < product.limbs(); ++i) {

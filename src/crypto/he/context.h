@@ -32,7 +32,6 @@ class Context {
   void to_ntt(Poly& poly) const;
   void from_ntt(Poly& poly) const;
   void add(Poly& sum, const Poly& term) const;
-  Poly subtract(const Poly& left, const Poly& right) const;
   Poly multiply(const Poly& left, const Poly& right) const;
 
   /// The NTT form of a polynomial with small coefficients.

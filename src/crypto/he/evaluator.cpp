@@ -140,45 +140,18 @@ void Evaluator::sum_group_coarsely(std::span<Ciphertext> terms, size_t step) con
   for (const Ciphertext& rotated : rest) add(terms[0], rotated);
 }
 
-void Evaluator::multiply_add(Tensor& sum, std::span<const Factors> products) const {
-  if (products.empty()) return;
-  const Context& context = *context_;
-  const bool starts = sum.empty();
-  if (starts) sum = {context.poly(), context.poly(), context.poly(), {}};
-
-  parallel_for(context.limbs(), [&](size_t i) {
-    std::vector<TensorTerm> terms;
-    for (const auto& [a, b] : products) {
-      terms.push_back({a->c0[i].data(), a->c1[i].data(), b->c0[i].data(), b->c1[i].data()});
-    }
-    context.kernels().tensor(context.prime(i), terms, !starts, {sum.c0[i], sum.c1[i], sum.c2[i]});
+std::vector<Ciphertext> Evaluator::sums_of_products(std::span<const std::vector<Factors>> sums,
+                                                    SwitchPrecision precision) const {
+  std::vector<Tensor> tensors = tensor_sums(*context_, sums);
+  std::vector<Ciphertext> results(sums.size());
+  parallel_for(sums.size(), [&](size_t i) {
+    const Tensor tensor = std::move(tensors[i]);
+    results[i] =
+        switch_key(*context_, tensor.c2, precision, relinearisation_, tensor.c0, &tensor.c1, {});
+    results[i].noise += tensor.noise;
+    cipher_product_count_ += sums[i].size();
   });
-  for (const auto& [a, b] : products) sum.noise += context.noise().tensor(a->noise, b->noise);
-  cipher_product_count_ += products.size();
-}
-
-Ciphertext Evaluator::relinearise(Tensor tensor, SwitchPrecision precision) const {
-  if (tensor.empty()) return {};
-  const Context& context = *context_;
-  // The factor p that multiply_add describes is applied here, once for the whole sum.
-  for (Poly* poly : {&tensor.c0, &tensor.c1, &tensor.c2}) {
-    for (size_t i = 0; i < context.limbs(); ++i) {
-      const u64 q = context.prime(i);
-      context.kernels().scale(q, (*poly)[i].data(), context.kernels().factor(q, context.plain()),
-                              nullptr, (*poly)[i]);
-    }
-  }
-  Ciphertext result =
-      switch_key(context, tensor.c2, precision, relinearisation_, tensor.c0, &tensor.c1, {});
-  result.noise += tensor.noise;
-  return result;
-}
-
-Ciphertext Evaluator::sum_of_products(std::span<const Factors> products,
-                                      SwitchPrecision precision) const {
-  Tensor sum;
-  multiply_add(sum, products);
-  return relinearise(std::move(sum), precision);
+  return results;
 }
 
 Ciphertext Evaluator::blind_public_key(Prg& prg) const {

@@ -1,18 +1,16 @@
 #pragma once
 
 #include <atomic>
-#include <utility>
 
 #include "base/prg.h"
 #include "crypto/he/switcher.h"
+#include "crypto/he/tensor.h"
 
 namespace cryptogen::he {
 
 /// Computes on ciphertexts with one client's public keys. Threads may share it.
 class Evaluator {
  public:
-  using Factors = std::pair<const Ciphertext*, const Ciphertext*>;
-
   /// The operations that the paper counts.
   struct Counts {
     u64 rotations, plain_products, cipher_products;
@@ -61,18 +59,15 @@ class Evaluator {
   Ciphertext rotate_and_sum(std::span<Ciphertext> terms, size_t step,
                             SwitchPrecision precision = SwitchPrecision::kFine) const;
 
-  /// Adds slot-wise products to `sum`. In each pair, one message went through Context::prescale.
-  ///
-  /// A product at depth one needs no larger modulus. If that factor has phase (q / p) m' + e', then
-  /// p times it has the small phase p e', which is -q m' modulo p: the message before prescaling.
-  /// Times the other's phase (q / p) m + e, that is an encryption of the product with noise p e e'.
-  void multiply_add(Tensor& sum, std::span<const Factors> products) const;
+  /// The sum of each list's products, relinearised; see `tensor_sums`. No list may be empty.
+  std::vector<Ciphertext> sums_of_products(
+      std::span<const std::vector<Factors>> sums,
+      SwitchPrecision precision = SwitchPrecision::kFine) const;
 
-  Ciphertext relinearise(Tensor tensor, SwitchPrecision precision = SwitchPrecision::kFine) const;
-
-  /// Both of the above. With no products, the result is empty.
-  Ciphertext sum_of_products(std::span<const Factors> products,
-                             SwitchPrecision precision = SwitchPrecision::kFine) const;
+  Ciphertext sum_of_products(const std::vector<Factors>& products,
+                             SwitchPrecision precision = SwitchPrecision::kFine) const {
+    return std::move(sums_of_products({&products, 1}, precision).front());
+  }
 
   /// An encryption of zero whose c1 lacks its error, for Sanitiser to add in coefficient form.
   Ciphertext blind_public_key(Prg& prg) const;

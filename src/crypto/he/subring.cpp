@@ -13,22 +13,37 @@ Poly monomial(const Context& context, size_t exponent) {
   return context.transform({coefficients.data(), 3}, context.limbs());
 }
 
-Ciphertext times_monomial(const Context& context, const Ciphertext& x, const Poly& power) {
-  return {context.multiply(x.c0, power), context.multiply(x.c1, power), x.noise};
-}
-
-Ciphertext difference(const Context& context, const Ciphertext& a, const Ciphertext& b) {
-  return {context.subtract(a.c0, b.c0), context.subtract(a.c1, b.c1), a.noise + b.noise};
+Factor reciprocal(const Context& context, size_t limb, u64 divisor) {
+  const Modulus& q = context.parameters().prime(limb);
+  return context.kernels().factor(q.value(), q.inverse(divisor));
 }
 
 void divide_modulo_q(const Context& context, Ciphertext& x, u64 divisor) {
   for (size_t i = 0; i < context.limbs(); ++i) {
-    const Modulus& q = context.parameters().prime(i);
-    const Factor inverse = context.kernels().factor(q.value(), q.inverse(divisor));
+    const Factor factor = reciprocal(context, i, divisor);
     for (Poly* poly : {&x.c0, &x.c1}) {
-      context.kernels().scale(q.value(), (*poly)[i].data(), inverse, nullptr, (*poly)[i]);
+      context.kernels().scale(context.prime(i), (*poly)[i].data(), factor, nullptr, (*poly)[i]);
     }
   }
+}
+
+// (x, y) = (x + power y, x - power y) / divisor, modulo q.
+void butterfly(const Context& context, Ciphertext& x, Ciphertext& y, const Poly& power,
+               u64 divisor) {
+  for (size_t i = 0; i < context.limbs(); ++i) {
+    const Factor factor = reciprocal(context, i, divisor);
+    context.kernels().butterflies(context.prime(i), power[i].data(), factor, x.c0[i], y.c0[i]);
+    context.kernels().butterflies(context.prime(i), power[i].data(), factor, x.c1[i], y.c1[i]);
+  }
+}
+
+// (x, y) = (x + y, (x - y) power).
+void inverse_butterfly(const Context& context, Ciphertext& x, Ciphertext& y, const Poly& power) {
+  for (size_t i = 0; i < context.limbs(); ++i) {
+    context.kernels().inverse_butterflies(context.prime(i), power[i].data(), x.c0[i], y.c0[i]);
+    context.kernels().inverse_butterflies(context.prime(i), power[i].data(), x.c1[i], y.c1[i]);
+  }
+  x.noise = y.noise = x.noise + y.noise;
 }
 
 }  // namespace
@@ -68,24 +83,25 @@ Ciphertext Subring::pack(const Evaluator& evaluator, std::span<Ciphertext> terms
 
   // A trace is F times every F-th coefficient. Dividing by F modulo q beforehand keeps that factor
   // out of the noise, and `split` puts it back into the message.
-  parallel_for(ciphertexts.size(),
-               [&](size_t i) { divide_modulo_q(context, ciphertexts[i], index_); });
+  u64 divisor = index_;
 
   // With s for the level's rotation, (a + X^h b) + s(a - X^h b) = (a + s(a)) + X^h (b + s(b)).
   for (const Level& level : levels_) {
     std::vector<Ciphertext> joined(ceil_div(ciphertexts.size(), 2));
     parallel_for(joined.size(), [&](size_t i) {
-      Ciphertext& a = ciphertexts[2 * i];
+      Ciphertext a = std::move(ciphertexts[2 * i]);
       if (2 * i + 1 < ciphertexts.size()) {
-        const Ciphertext b = times_monomial(context, ciphertexts[2 * i + 1], level.monomial);
-        joined[i] = evaluator.rotate(difference(context, a, b), level.step, precision);
-        evaluator.add(a, b);
+        Ciphertext b = std::move(ciphertexts[2 * i + 1]);
+        butterfly(context, a, b, level.monomial, divisor);
+        joined[i] = evaluator.rotate(b, level.step, precision);
       } else {
+        divide_modulo_q(context, a, divisor);
         joined[i] = evaluator.rotate(a, level.step, precision);
       }
       evaluator.add(joined[i], a);
     });
     ciphertexts = std::move(joined);
+    divisor = 1;
   }
   ciphertexts[0].noise = packed(context.noise(), index_, noise, precision);
   return std::move(ciphertexts[0]);
@@ -141,12 +157,11 @@ std::vector<Ciphertext> Subring::expand(const Evaluator& evaluator, Ciphertext i
       const size_t first = i / half * 2 * half;
       Ciphertext& x = ciphertexts[first + i % half];
       Ciphertext& other = ciphertexts[first + half + i % half];
-      const Ciphertext rotated = std::move(other);
       if (first + half < count) {
-        other = times_monomial(context, difference(context, x, rotated),
-                               levels_[l].inverse_monomials[i % half]);
+        inverse_butterfly(context, x, other, levels_[l].inverse_monomials[i % half]);
+      } else {
+        evaluator.add(x, other);
       }
-      evaluator.add(x, rotated);
     });
   }
   ciphertexts.resize(count);

@@ -7,11 +7,20 @@
 namespace cryptogen::attention {
 namespace {
 
-using Factors = he::Evaluator::Factors;
-
 // The server works on this many passes at a time, which bounds its memory. It is even and a
 // multiple of F, so that no pair and no ciphertext of scores or weights is cut.
 constexpr size_t kPassesAtOnce = 2 * kMaxSubringIndex;
+
+// So many of those are multiplied together, and read the cache from memory once between them.
+constexpr size_t kPassesTogether = 4;
+
+// Calls body(first, count) for each group of passes that are multiplied together.
+void in_groups(size_t passes, const std::function<void(size_t first, size_t count)>& body) {
+  parallel_for(ceil_div(passes, kPassesTogether), [&](size_t group) {
+    const size_t first = group * kPassesTogether;
+    body(first, std::min(kPassesTogether, passes - first));
+  });
+}
 
 // How many sums the values' products make, with two parts in each.
 size_t giant_steps(const Packing& packing) { return ceil_div(packing.depth(), 2); }
@@ -46,10 +55,14 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
     const size_t passes = std::min(kPassesAtOnce, batch.passes() - first);
     std::vector<he::Ciphertext> products(passes * spans);
     converter_->on_server([&](const he::Evaluator& evaluator) {
-      parallel_for(passes, [&](size_t i) {
-        const he::Ciphertext& pair = pairs[(first + i) / 2];
-        multiply_keys(evaluator, batch, i % 2 == 0 ? pair : evaluator.swap_rows(pair),
-                      std::span(products).subspan(i * spans, spans), switching);
+      in_groups(passes, [&](size_t start, size_t count) {
+        std::vector<he::Ciphertext> group(count);
+        parallel_for(count, [&](size_t i) {
+          const he::Ciphertext& pair = pairs[(first + start + i) / 2];
+          group[i] = (start + i) % 2 == 0 ? pair : evaluator.swap_rows(pair);
+        });
+        std::ranges::move(multiply_keys(evaluator, batch, group, switching),
+                          &products[start * spans]);
       });
     });
 
@@ -62,19 +75,26 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
   return scores;
 }
 
-void Arcc::multiply_keys(const he::Evaluator& evaluator, const Batch& batch, he::Ciphertext query,
-                         std::span<he::Ciphertext> products, Switching switching) const {
-  // Blocks come first, so no span has more parts than the first.
-  const std::vector<he::Ciphertext> rotated =
-      evaluator.rotations(std::move(query), packing_->column_step(), batch.spans()[0].keys.size());
-  parallel_for(products.size(), [&](size_t i) {
-    const std::span<const he::Ciphertext> keys = batch.spans()[i].keys;
-    std::vector<Factors> factors;
-    for (size_t part = 0; part < keys.size(); ++part) {
-      factors.emplace_back(&rotated[part], &keys[part]);
-    }
-    products[i] = evaluator.sum_of_products(factors, switching.relinearisation);
+std::vector<he::Ciphertext> Arcc::multiply_keys(const he::Evaluator& evaluator, const Batch& batch,
+                                                std::span<he::Ciphertext> queries,
+                                                Switching switching) const {
+  std::vector<std::vector<he::Ciphertext>> rotated(queries.size());
+  parallel_for(queries.size(), [&](size_t i) {
+    // Blocks come first, so no span has more parts than the first.
+    rotated[i] = evaluator.rotations(std::move(queries[i]), packing_->column_step(),
+                                     batch.spans()[0].keys.size());
   });
+
+  std::vector<std::vector<he::Factors>> sums;
+  for (const std::vector<he::Ciphertext>& query : rotated) {
+    for (const Batch::Span& span : batch.spans()) {
+      std::vector<he::Factors>& sum = sums.emplace_back();
+      for (size_t part = 0; part < span.keys.size(); ++part) {
+        sum.emplace_back(&query[part], &span.keys[part]);
+      }
+    }
+  }
+  return evaluator.sums_of_products(sums, switching.relinearisation);
 }
 
 mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
@@ -98,9 +118,9 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
       elements_.expand(evaluator,
                        std::span(uploads).subspan(first * spans / packing_->subring_index()),
                        expanded);
-      parallel_for(passes, [&](size_t i) {
-        sums[i] = multiply_values(evaluator, batch, std::span(expanded).subspan(i * spans, spans),
-                                  switching);
+      in_groups(passes, [&](size_t start, size_t count) {
+        const auto group = std::span(expanded).subspan(start * spans, count * spans);
+        std::ranges::move(multiply_values(evaluator, batch, group, switching), &sums[start]);
       });
     });
 
@@ -121,28 +141,41 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
   return mixed;
 }
 
-he::Ciphertext Arcc::multiply_values(const he::Evaluator& evaluator, const Batch& batch,
-                                     std::span<const he::Ciphertext> weights,
-                                     Switching switching) const {
+std::vector<he::Ciphertext> Arcc::multiply_values(const he::Evaluator& evaluator,
+                                                  const Batch& batch,
+                                                  std::span<const he::Ciphertext> weights,
+                                                  Switching switching) const {
   const std::vector<Batch::Span>& spans = batch.spans();
-  std::vector<he::Ciphertext> rotated(spans.size());
-  parallel_for(spans.size(), [&](size_t i) {
-    if (spans[i].values.size() > 1)
+  std::vector<he::Ciphertext> rotated(weights.size());
+  parallel_for(weights.size(), [&](size_t i) {
+    if (spans[i % spans.size()].values.size() > 1) {
       rotated[i] = evaluator.rotate(weights[i], packing_->column_step());
+    }
   });
 
   // Sum g has feature phi(j + 2g), so it lags the last by two positions for each sum between them.
-  std::vector<he::Ciphertext> by_lag(giant_steps(*packing_));
-  parallel_for(by_lag.size(), [&](size_t g) {
-    std::vector<Factors> factors;
-    for (size_t i = 0; i < spans.size(); ++i) {
-      const std::span<const he::Ciphertext> parts = spans[i].values;
-      if (2 * g < parts.size()) factors.emplace_back(&weights[i], &parts[2 * g]);
-      if (2 * g + 1 < parts.size()) factors.emplace_back(&rotated[i], &parts[2 * g + 1]);
+  // Blocks come first, so no span has more parts than the first.
+  const size_t passes = weights.size() / spans.size();
+  const size_t steps = ceil_div(spans[0].values.size(), 2);
+  std::vector<std::vector<he::Factors>> sums(passes * steps);
+  for (size_t i = 0; i < weights.size(); ++i) {
+    const std::span<const he::Ciphertext> parts = spans[i % spans.size()].values;
+    for (size_t part = 0; part < parts.size(); ++part) {
+      sums[i / spans.size() * steps + part / 2].emplace_back(
+          part % 2 == 0 ? &weights[i] : &rotated[i], &parts[part]);
     }
-    by_lag[by_lag.size() - 1 - g] = evaluator.sum_of_products(factors, switching.relinearisation);
+  }
+  std::vector<he::Ciphertext> products =
+      evaluator.sums_of_products(sums, switching.relinearisation);
+
+  std::vector<he::Ciphertext> aligned(passes);
+  parallel_for(passes, [&](size_t pass) {
+    std::vector<he::Ciphertext> by_lag(giant_steps(*packing_));
+    std::ranges::move(std::span(products).subspan(pass * steps, steps), by_lag.rbegin());
+    aligned[pass] =
+        evaluator.rotate_and_sum(by_lag, 2 * packing_->column_step(), switching.alignment);
   });
-  return evaluator.rotate_and_sum(by_lag, 2 * packing_->column_step(), switching.alignment);
+  return aligned;
 }
 
 he::Noise arcc_noise(const he::NoiseModel& model, const Packing& packing, he::Noise cached) {

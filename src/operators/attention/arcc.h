@@ -46,14 +46,15 @@ class Arcc {
   mpc::Words values(const Batch& batch, std::span<const u64> weights, Switching switching) const;
 
  private:
-  /// One pass's products with each span's keys, before the trace.
-  void multiply_keys(const he::Evaluator& evaluator, const Batch& batch, he::Ciphertext query,
-                     std::span<he::Ciphertext> products, Switching switching) const;
+  /// Some passes' products with each span's keys, before the trace. It consumes their queries.
+  std::vector<he::Ciphertext> multiply_keys(const he::Evaluator& evaluator, const Batch& batch,
+                                            std::span<he::Ciphertext> queries,
+                                            Switching switching) const;
 
-  /// One pass's sum over all spans, with the skew of the values' last part.
-  he::Ciphertext multiply_values(const he::Evaluator& evaluator, const Batch& batch,
-                                 std::span<const he::Ciphertext> weights,
-                                 Switching switching) const;
+  /// Some passes' sums over all spans, with the skew of the values' last part.
+  std::vector<he::Ciphertext> multiply_values(const he::Evaluator& evaluator, const Batch& batch,
+                                              std::span<const he::Ciphertext> weights,
+                                              Switching switching) const;
 
   convert::ShareConverter* converter_;
   const Packing* packing_;

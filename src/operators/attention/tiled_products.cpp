@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "base/parallel.h"
-
 namespace cryptogen::attention {
 namespace {
 
@@ -37,14 +35,14 @@ mpc::Words TiledProducts::scores(const Tiling& tiling, std::span<const u64> quer
   for (size_t first = 0; first < meetings; first += kMeetingsAtOnce) {
     std::vector<he::Ciphertext> products(std::min(kMeetingsAtOnce, meetings - first));
     converter_->on_server([&](const he::Evaluator& evaluator) {
-      parallel_for(products.size(), [&](size_t i) {
+      std::vector<std::vector<he::Factors>> sums(products.size());
+      for (size_t i = 0; i < sums.size(); ++i) {
         const auto [row, column] = tiling.tiles_of(first + i);
-        std::vector<he::Evaluator::Factors> factors;
         for (size_t f = 0; f < features; ++f) {
-          factors.emplace_back(&query_tiles[row * features + f], &key_tiles[column * features + f]);
+          sums[i].emplace_back(&query_tiles[row * features + f], &key_tiles[column * features + f]);
         }
-        products[i] = evaluator.sum_of_products(factors, switching.relinearisation);
-      });
+      }
+      products = evaluator.sums_of_products(sums, switching.relinearisation);
     });
     elements_.traces_to_shares(products, switching.trace, [&](size_t i, const he::Slots& trace) {
       tiling.for_scores(first + i, [&](size_t slot, size_t index) {
@@ -80,13 +78,14 @@ mpc::Words TiledProducts::values(const Tiling& tiling, std::span<const u64> weig
         expanded += count;
       }
       const std::span own = meetings.of(std::span(weight_tiles), row);
-      parallel_for(features, [&](size_t f) {
-        std::vector<he::Evaluator::Factors> factors;
+      std::vector<std::vector<he::Factors>> by_features(features);
+      for (size_t f = 0; f < features; ++f) {
         for (size_t column = 0; column < own.size(); ++column) {
-          factors.emplace_back(&own[column], &value_tiles[column * features + f]);
+          by_features[f].emplace_back(&own[column], &value_tiles[column * features + f]);
         }
-        sums[row * features + f] = evaluator.sum_of_products(factors, switching.relinearisation);
-      });
+      }
+      std::ranges::move(evaluator.sums_of_products(by_features, switching.relinearisation),
+                        &sums[row * features]);
       for (he::Ciphertext& used : own) used = {};
     }
   });

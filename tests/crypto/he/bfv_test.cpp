@@ -144,16 +144,25 @@ TEST_F(Bfv, SumsProductsOfCiphertexts) {
   context.prescale(prescaled);
   const std::vector<Ciphertext> queries = evaluator.rotations(encrypt(prescaled), 1, 3);
 
-  Tensor sum;
-  Slots expected(query.size(), 0);
+  std::vector<Ciphertext> others(queries.size());
+  std::vector<std::vector<Factors>> sums(2);
+  std::vector expected(2, Slots(query.size(), 0));
   for (size_t step = 0; step < queries.size(); ++step) {
     const Slots other = random_slots();
-    const Ciphertext encrypted = encrypt(other);
-    evaluator.multiply_add(sum, std::vector<Evaluator::Factors>{{&queries[step], &encrypted}});
-    multiply_add(expected, rotated(query, step), other);
+    others[step] = encrypt(other);
+    sums[0].emplace_back(&queries[step], &others[step]);
+    multiply_add(expected[0], rotated(query, step), other);
+    if (step == 1) {
+      sums[1].emplace_back(queries.data(), &others[step]);
+      multiply_add(expected[1], query, other);
+    }
   }
-  expect_holds(evaluator.relinearise(sum), expected);
-  expect_holds(evaluator.relinearise(sum, SwitchPrecision::kCoarse), expected);
+  for (const SwitchPrecision precision : {SwitchPrecision::kFine, SwitchPrecision::kCoarse}) {
+    const std::vector<Ciphertext> results = evaluator.sums_of_products(sums, precision);
+    ASSERT_EQ(results.size(), 2);
+    expect_holds(results[0], expected[0]);
+    expect_holds(results[1], expected[1]);
+  }
 }
 
 TEST_F(Bfv, EveryTargetSendsTheSameBytes) {
@@ -172,7 +181,7 @@ TEST_F(Bfv, EveryTargetSendsTheSameBytes) {
     const Ciphertext y = server.rotate(x, 1);
     Sanitiser sanitiser(server, same.fork());
     sanitiser.begin_step(1);
-    const Ciphertext product = server.sum_of_products(std::vector<Evaluator::Factors>{{&x, &y}});
+    const Ciphertext product = server.sum_of_products({{&x, &y}});
     transcripts.push_back({keys, upload, sanitiser.release({product})[0].message});
     EXPECT_TRUE(transcripts.back() == transcripts.front()) << kernels->name();
   }

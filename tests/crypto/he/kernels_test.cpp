@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <algorithm>
+
 #include "crypto/he/kernels/targets.h"
 #include "crypto/he/ntt.h"
 #include "crypto/he/parameters.h"
@@ -170,29 +172,75 @@ TEST_P(KernelsTest, LongSumsOfProductsStayExact) {
 
 TEST_P(KernelsTest, TensorsMatchPlainArithmetic) {
   const Modulus& q = moduli[0];
+  constexpr size_t kStrip = TensorSums::kStrip;
+  constexpr size_t kSize = 3 * kStrip;
+  constexpr size_t kPairs = 3;
+
+  // Sums on either side of a carry, which share factors. Left ones are even, and right ones odd.
+  std::vector<std::vector<TensorSums::Term>> terms;
   for (const size_t count : {1, 8, 9, 40}) {
-    for (const Words& a : samples(q, 2 * count * kTile)) {
-      for (const Words& b : samples(q, 2 * count * kTile)) {
-        std::vector<TensorTerm> terms;
-        std::vector expected(3, Words(kTile));
-        for (size_t at = 0; at < a.size(); at += 2 * kTile) {
-          terms.push_back({&a[at], &a[at + kTile], &b[at], &b[at + kTile]});
-          for (size_t i = 0; i < 2 * kTile; ++i) {
-            for (size_t half = 0; half < 2; ++half) {
-              u64& sum = expected[i / kTile + half][i % kTile];
-              sum = q.add(sum, q.multiply(a[at + i], b[at + half * kTile + i % kTile]));
+    auto& sum = terms.emplace_back();
+    for (size_t k = 0; k < count; ++k) sum.push_back({k % kPairs * 2, k / 2 % kPairs * 2 + 1});
+  }
+  const u64 scale = q.value() / 2;
+  for (const Words& a : samples(q, 2 * kPairs * kSize)) {
+    for (const Words& b : samples(q, 2 * kPairs * kSize)) {
+      std::vector<const u64*> factors;
+      for (size_t at = 0; at < a.size(); at += 2 * kSize) {
+        factors.insert(factors.end(), {&a[at], &a[at + kSize], &b[at], &b[at + kSize]});
+      }
+      // The first strip is not asked for, and keeps its ones.
+      std::vector out(3 * terms.size(), Words(kSize, 1));
+      std::vector expected = out;
+      for (Words& polynomial : expected)
+        std::ranges::fill(std::span(polynomial).subspan(kStrip), 0);
+      for (size_t sum = 0; sum < terms.size(); ++sum) {
+        for (const auto [left, right] : terms[sum]) {
+          for (size_t i = 0; i < 4; ++i) {
+            Words& to = expected[3 * sum + i / 2 + i % 2];
+            for (size_t at = kStrip; at < kSize; ++at) {
+              const u64 product =
+                  q.multiply(factors[2 * left + i / 2][at], factors[2 * right + i % 2][at]);
+              to[at] = q.add(to[at], q.multiply(product, scale));
             }
           }
         }
-        std::vector out(3, Words(kTile, 1));
-        kernels.tensor(q.value(), terms, /*adds=*/false, {out[0], out[1], out[2]});
-        ASSERT_EQ(out, expected) << count << " terms";
+      }
 
-        kernels.tensor(q.value(), terms, /*adds=*/true, {out[0], out[1], out[2]});
-        for (Words& sums : expected) {
-          for (u64& sum : sums) sum = q.add(sum, sum);
+      std::vector<u64*> sums(out.size());
+      std::ranges::transform(out, sums.begin(), [](Words& words) { return words.data(); });
+      kernels.tensor(q.value(), {.factors = factors,
+                                 .terms = terms,
+                                 .sums = sums,
+                                 .scale = kernels.factor(q.value(), scale),
+                                 .first_strip = 1,
+                                 .end_strip = kSize / kStrip});
+      ASSERT_EQ(out, expected);
+    }
+  }
+}
+
+TEST_P(KernelsTest, ButterfliesMatchPlainArithmetic) {
+  constexpr size_t kSize = 9 * kTile;
+  for (const Modulus& q : moduli) {
+    const u64 factor = q.value() / 2;
+    for (const Words& x : samples(q, kSize)) {
+      for (const Words& y : samples(q, kSize)) {
+        for (const Words& w : samples(q, kSize)) {
+          std::vector expected(4, Words(kSize));
+          for (size_t i = 0; i < kSize; ++i) {
+            const u64 product = q.multiply(w[i], y[i]);
+            expected[0][i] = q.multiply(q.add(x[i], product), factor);
+            expected[1][i] = q.multiply(q.add(x[i], q.negate(product)), factor);
+            expected[2][i] = q.add(x[i], y[i]);
+            expected[3][i] = q.multiply(q.add(x[i], q.negate(y[i])), w[i]);
+          }
+          std::vector out{x, y, x, y};
+          kernels.butterflies(q.value(), w.data(), kernels.factor(q.value(), factor), out[0],
+                              out[1]);
+          kernels.inverse_butterflies(q.value(), w.data(), out[2], out[3]);
+          ASSERT_EQ(out, expected);
         }
-        ASSERT_EQ(out, expected) << count << " terms, added";
       }
     }
   }

@@ -48,7 +48,7 @@ TEST_F(SubringOfBfv, PacksTheTracesOfProducts) {
       context.prescale(a);
       const Ciphertext x = encrypt(a);
       const Ciphertext y = encrypt(b);
-      products.push_back(server.sum_of_products(std::vector<Evaluator::Factors>{{&x, &y}}));
+      products.push_back(server.sum_of_products({{&x, &y}}));
     }
     EXPECT_TRUE(subring.split(opened(subring.pack(server, products, SwitchPrecision::kFine)),
                               count) == traces)

@@ -16,7 +16,24 @@
 //   Sum, zero, accumulate, carry, total
 //                             sums of operands' products, with a carry every kLazyTerms
 
+// Starts `sums` and calls add_term(k) for each term, with the carries that they need. Unrolled over
+// the terms, it would run out of registers.
+template <class A, size_t kCount, class AddTerm>
+[[gnu::always_inline]] inline void sum_lazily(const A& m, typename A::Sum (&sums)[kCount],
+                                              size_t terms, AddTerm add_term) {
+#pragma GCC unroll 16
+  for (auto& sum : sums) sum = m.zero();
+  for (size_t k = 0;;) {
+    for (const size_t end = std::min(k + A::kLazyTerms, terms); k < end; ++k) add_term(k);
+    if (k == terms) return;
+#pragma GCC unroll 16
+    for (auto& sum : sums) m.carry(sum);
+  }
+}
+
 #include "crypto/he/kernels/transform.inc"
+
+#include "crypto/he/kernels/tensor.inc"
 
 template <template <size_t> class Arithmetic>
 class KernelsOver final : public Kernels {
@@ -119,31 +136,27 @@ class KernelsOver final : public Kernels {
     }
   }
 
-  void tensor(u64 q, std::span<const TensorTerm> terms, bool adds,
-              const std::array<std::span<u64>, 3>& out) const override {
-    // There are too many streams for the processor's own prefetching.
-    constexpr size_t kAhead = 4 * kTile;
+  void butterflies(u64 q, const u64* w, Factor factor, std::span<u64> x,
+                   std::span<u64> y) const override {
     const Wide m(q);
-    u64* const c0 = out[0].data();
-    u64* const c1 = out[1].data();
-    u64* const c2 = out[2].data();
-    const size_t size = out[0].size();
-    for (size_t i = 0; i < size; i += kLanes) {
-      const size_t ahead = std::min(i + kAhead, size - 1);
-      const auto operand = [&](const u64* residues) {
-        __builtin_prefetch(residues + ahead);
-        return m.operand(Wide::load(residues + i));
-      };
-      typename Wide::Sum sums[4] = {};
-      sum_lazily(m, sums, terms.size(), [&](size_t k) {
-        const Vector a[] = {operand(terms[k].a0), operand(terms[k].a1)};
-        const Vector b[] = {operand(terms[k].b0), operand(terms[k].b1)};
-        for (size_t s = 0; s < 4; ++s) m.accumulate(sums[s], a[s / 2], b[s % 2]);
-      });
-      store_sum(m, m.total(sums[0]), adds ? c0 : nullptr, i, c0);
-      store_sum(m, m.total(sums[1]), adds ? c1 : nullptr, i, c1);
-      store_sum(m, m.total(sums[2]), c1, i, c1);
-      store_sum(m, m.total(sums[3]), adds ? c2 : nullptr, i, c2);
+    const auto scale = spread<Wide>(factor);
+#pragma GCC unroll 2
+    for (size_t i = 0, end = x.size(); i < end; i += kLanes) {
+      const Vector left = m.enter(Wide::load(&x[i]));
+      const Vector right = times(m, m.operand(Wide::load(&y[i])), w + i);
+      Wide::store(m.residue(m.multiply(m.add(left, right), scale)), &x[i]);
+      Wide::store(m.residue(m.multiply(m.subtract(left, right), scale)), &y[i]);
+    }
+  }
+
+  void inverse_butterflies(u64 q, const u64* w, std::span<u64> x, std::span<u64> y) const override {
+    const Wide m(q);
+#pragma GCC unroll 2
+    for (size_t i = 0, end = x.size(); i < end; i += kLanes) {
+      const Vector left = m.enter(Wide::load(&x[i]));
+      const Vector right = m.enter(Wide::load(&y[i]));
+      Wide::store(m.leave(m.add(left, right)), &x[i]);
+      Wide::store(m.residue(times(m, m.settle(m.subtract(left, right)), w + i)), &y[i]);
     }
   }
 
@@ -201,6 +214,10 @@ class KernelsOver final : public Kernels {
     }
   }
 
+  void tensor(u64 q, const TensorSums& product) const override {
+    TensorStrips<Wide>(q, product).run();
+  }
+
  private:
   static u64* place(Operands out, size_t at) {
     return out.first + at / kTile * out.stride + at % kTile;
@@ -216,18 +233,10 @@ class KernelsOver final : public Kernels {
                 out + at);
   }
 
-  // Starts `sums` and calls add_term(k) for each term, with the carries that they need.
-  template <size_t kCount, class AddTerm>
-  [[gnu::always_inline]] static void sum_lazily(const Wide& m, typename Wide::Sum (&sums)[kCount],
-                                                size_t terms, AddTerm add_term) {
-    for (auto& sum : sums) sum = m.zero();
-    size_t k = 0;
-    for (; k + Wide::kLazyTerms < terms; k += Wide::kLazyTerms) {
-#pragma GCC unroll 8
-      for (size_t j = 0; j < Wide::kLazyTerms; ++j) add_term(k + j);
-      for (auto& sum : sums) m.carry(sum);
-    }
-    for (; k < terms; ++k) add_term(k);
+  [[gnu::always_inline]] static Vector times(const Wide& m, Vector operand, const u64* residues) {
+    typename Wide::Sum product = m.zero();
+    m.accumulate(product, operand, m.operand(Wide::load(residues)));
+    return m.total(product);
   }
 
   // Both polynomials and all lanes of a tile advance together. Everything streams from memory, and

@@ -117,7 +117,10 @@ class Fma {
     sum.high = high;
   }
 
-  void carry(Sum& sum) const { sum = {all(kAnchor), total(sum)}; }
+  /// It leaves under 11q / 8 in `low`, which so stays under 2^53.
+  void carry(Sum& sum) const {
+    sum = {all(kAnchor), tame(sum.high - all(kAnchor)) + tame(sum.low)};
+  }
 
   Vector total(const Sum& sum) const { return tame(tame(sum.high - all(kAnchor)) + sum.low); }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -59,9 +58,23 @@ struct Term {
   const u64* right;
 };
 
-/// One limb of each of two ciphertexts, (a0, a1) and (b0, b1).
-struct TensorTerm {
-  const u64 *a0, *a1, *b0, *b1;
+/// Some positions of one limb of sums of products of ciphertexts. The sum over its terms of
+/// (a0, a1) times (b0, b1) has three polynomials: those of a0 b0, of a0 b1 + a1 b0 and of a1 b1.
+struct TensorSums {
+  /// Positions go in strips of this many.
+  static constexpr size_t kStrip = 4 * kTile;
+
+  /// The indices of two factors.
+  struct Term {
+    size_t left, right;
+  };
+
+  std::span<const u64* const> factors;       ///< [factor][polynomial] -> [position]
+  std::span<const std::vector<Term>> terms;  ///< [sum][term]
+  std::span<u64* const> sums;                ///< [sum][polynomial] -> [position]
+  Factor scale;                              ///< of every sum
+  size_t first_strip;
+  size_t end_strip;
 };
 
 /// Some tiles of one limb of a matrix of plaintexts times a vector of ciphertexts.
@@ -141,10 +154,13 @@ class Kernels {
   virtual void dot(u64 q, std::span<const Term> terms, const u64* addend,
                    std::span<u64> out) const = 0;
 
-  /// The element-wise sums of a0 b0, of a0 b1 + a1 b0 and of a1 b1 over the terms, which are read
-  /// once for all three. They are added to what `out` holds if `adds`.
-  virtual void tensor(u64 q, std::span<const TensorTerm> terms, bool adds,
-                      const std::array<std::span<u64>, 3>& out) const = 0;
+  /// (x, y) = (x + w y, x - w y) * factor.
+  virtual void butterflies(u64 q, const u64* w, Factor factor, std::span<u64> x,
+                           std::span<u64> y) const = 0;
+
+  /// (x, y) = (x + y, (x - y) w).
+  virtual void inverse_butterflies(u64 q, const u64* w, std::span<u64> x,
+                                   std::span<u64> y) const = 0;
 
   /// Carries the representatives nearest to zero from one modulus to another, with from / 2 < to.
   virtual void recentre(u64 from, u64 to, const u64* in, std::span<u64> out) const = 0;
@@ -154,6 +170,7 @@ class Kernels {
 
   virtual void multiply(u64 q, const MatrixProduct& product) const = 0;
   virtual void multiply_dense(u64 q, const DenseProduct& product) const = 0;
+  virtual void tensor(u64 q, const TensorSums& product) const = 0;
 };
 
 }  // namespace cryptogen::he
