@@ -17,6 +17,7 @@ function(cryptogen_allocator target)
   if(NOT CRYPTOGEN_SANITIZE)
     target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src/apps/cli/allocator.cpp)
     target_link_libraries(${target} PRIVATE PkgConfig::Jemalloc)
+    target_compile_definitions(${target} PRIVATE CRYPTOGEN_JEMALLOC)
   endif()
 endfunction()
 

@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <variant>
 
+#include "apps/cli/allocator.h"
 #include "apps/cli/arguments.h"
 #include "apps/cli/failure.h"
 #include "base/os/cgroup.h"
@@ -40,6 +41,9 @@ size_t default_threads() {
 void execute(const Invocation& invocation, Console& console) {
   const Common& common = invocation.common;
   const ThreadLimit limit(common.threads > 0 ? common.threads : default_threads());
+#ifdef CRYPTOGEN_JEMALLOC
+  const std::jthread purger = purge_when_idle();
+#endif
   if (is_child(invocation.command)) {
     prctl(PR_SET_NAME, "cryptogen");  // It was started as /proc/self/exe, so `top` would say "exe".
   } else {
