@@ -1,22 +1,14 @@
 #include "base/bytes.h"
 
 #include <algorithm>
+#include <array>
 #include <stdexcept>
+#include <utility>
 
 #include "cryptogen/error.h"
 
 namespace cryptogen {
 namespace {
-
-u64 load_word(std::span<const u8> bytes, size_t at) {
-  u64 word = 0;
-  if (at + 8 <= bytes.size()) {
-    std::memcpy(&word, &bytes[at], 8);
-  } else if (at < bytes.size()) {
-    std::memcpy(&word, &bytes[at], bytes.size() - at);
-  }
-  return word;
-}
 
 // A constant width lets the compiler unroll and vectorise the loops over small fields.
 template <class Body>
@@ -27,6 +19,54 @@ void with_field_width(int bits, Body body) {
   if (bits == 8) return body(std::integral_constant<size_t, 8>{});
   throw std::logic_error("a packed field must divide a byte");
 }
+
+// Eight values of any width fill whole bytes. Where the width is a constant, so is every shift.
+constexpr size_t kGroup = 8;
+
+// Both may touch a word beyond the last group's bytes.
+template <size_t kBits>
+void pack_groups(const u64* values, size_t groups, u8* out) {
+  for (; groups > 0; --groups, values += kGroup, out += kBits) {
+    std::array<u64, kGroup + 1> words{};
+#pragma GCC unroll 8
+    for (size_t i = 0; i < kGroup; ++i) {
+      const u64 value = values[i] & low_mask(kBits);
+      const size_t offset = i * kBits % 64;
+      words[i * kBits / 64] |= value << offset;
+      if (offset + kBits > 64) words[i * kBits / 64 + 1] = value >> (64 - offset) % 64;
+    }
+#pragma GCC unroll 8
+    for (size_t i = 0; 8 * i < kBits; ++i) std::memcpy(out + 8 * i, &words[i], 8);
+  }
+}
+
+template <size_t kBits>
+void unpack_groups(const u8* in, size_t groups, u64* values) {
+  for (; groups > 0; --groups, in += kBits, values += kGroup) {
+#pragma GCC unroll 8
+    for (size_t i = 0; i < kGroup; ++i) {
+      const u8* const first = in + i * kBits / 8;
+      const size_t offset = i * kBits % 8;
+      u64 word = 0;
+      std::memcpy(&word, first, 8);
+      word >>= offset;
+      if (offset + kBits > 64) word |= u64{first[8]} << (64 - offset) % 64;
+      values[i] = word & low_mask(kBits);
+    }
+  }
+}
+
+struct Packer {
+  void (*pack)(const u64* values, size_t groups, u8* out);
+  void (*unpack)(const u8* in, size_t groups, u64* values);
+};
+
+template <size_t... kBits>
+constexpr auto make_packers(std::index_sequence<kBits...> /*widths*/) {
+  return std::array{Packer{pack_groups<kBits>, unpack_groups<kBits>}...};
+}
+
+constexpr auto kPackers = make_packers(std::make_index_sequence<65>());
 
 }  // namespace
 
@@ -45,25 +85,19 @@ void Writer::put_string(std::string_view text) {
 }
 
 void Writer::put_packed(std::span<const u64> values, int bits) {
+  const auto width = static_cast<size_t>(bits);
+  const Packer& packer = kPackers.at(width);
   const size_t start = bytes_.size();
   const size_t size = packed_size(values.size(), bits);
-  bytes_.resize(start + size + 8);  // room to store whole words
-  u8* out = &bytes_[start];
-  const u64 mask = low_mask(bits);
-  u64 pending = 0;
-  int filled = 0;
-  for (const u64 whole : values) {
-    const u64 value = whole & mask;
-    pending |= value << filled;
-    filled += bits;
-    if (filled >= 64) {
-      std::memcpy(out, &pending, 8);
-      out += 8;
-      filled -= 64;
-      pending = filled == 0 ? 0 : value >> (bits - filled);
-    }
-  }
-  std::memcpy(out, &pending, 8);
+  const size_t groups = values.size() / kGroup;
+  bytes_.resize(start + size + sizeof(u64));
+  packer.pack(values.data(), groups, &bytes_[start]);
+
+  std::array<u64, kGroup> rest{};
+  std::array<u8, sizeof rest> packed{};
+  std::ranges::copy(values.subspan(groups * kGroup), rest.begin());
+  packer.pack(rest.data(), 1, packed.data());
+  std::copy_n(packed.begin(), size - groups * width, &bytes_[start + groups * width]);
   bytes_.resize(start + size);
 }
 
@@ -86,7 +120,11 @@ void Writer::put_packed(std::span<const u8> values, int bits) {
   });
 }
 
-u32 Reader::get_u32() { return static_cast<u32>(load_word(get(4), 0)); }
+u32 Reader::get_u32() {
+  u32 value = 0;
+  std::memcpy(&value, get(sizeof value).data(), sizeof value);
+  return value;
+}
 
 std::span<const u8> Reader::get(size_t size) {
   if (size > rest_.size()) throw ProtocolError("the peer sent a message that ends too early");
@@ -102,14 +140,19 @@ std::string Reader::get_string() {
 
 void Reader::get_packed(std::span<u64> values, int bits) {
   const auto bytes = get(packed_size(values.size(), bits));
-  const u64 mask = low_mask(bits);
-  size_t position = 0;
-  for (u64& value : values) {
-    const int offset = static_cast<int>(position % 8);
-    u64 word = load_word(bytes, position / 8) >> offset;
-    if (offset + bits > 64) word |= u64{bytes[position / 8 + 8]} << (64 - offset);
-    value = word & mask;
-    position += static_cast<size_t>(bits);
+  const auto width = static_cast<size_t>(bits);
+  const Packer& packer = kPackers.at(width);
+  // The values in the last word and its group are read from a padded copy.
+  const size_t groups = bytes.size() < sizeof(u64) ? 0 : (bytes.size() - sizeof(u64)) / width;
+  packer.unpack(bytes.data(), groups, values.data());
+
+  for (size_t first = groups * kGroup; first < values.size(); first += kGroup) {
+    std::array<u64, kGroup> group{};
+    std::array<u8, sizeof group + sizeof(u64)> padded{};
+    const auto rest = bytes.subspan(first / kGroup * width);
+    std::copy_n(rest.begin(), std::min(width, rest.size()), padded.begin());
+    packer.unpack(padded.data(), 1, group.data());
+    std::copy_n(group.begin(), std::min(kGroup, values.size() - first), &values[first]);
   }
 }
 

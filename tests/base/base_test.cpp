@@ -23,6 +23,11 @@ void expect_round_trip(size_t count, int bits) {
   Writer writer;
   writer.put_packed(std::span<const T>(values), bits);
   ASSERT_EQ(writer.bytes().size(), packed_size(count, bits));
+  Bytes expected(writer.bytes().size());
+  for (size_t i = 0; i < count * bits; ++i) {
+    expected[i / 8] |= (values[i / bits] >> i % bits & 1) << i % 8;
+  }
+  EXPECT_TRUE(std::ranges::equal(writer.bytes(), expected)) << bits << " bits";
 
   std::vector<T> read(count);
   Reader reader(writer.bytes());
@@ -33,7 +38,7 @@ void expect_round_trip(size_t count, int bits) {
 }
 
 TEST(Bytes, PackingKeepsTheLowBitsAtEveryWidth) {
-  for (const size_t count : {0, 1, 7, 8, 65}) {
+  for (const size_t count : {0, 1, 7, 8, 65, 143}) {
     for (int bits = 1; bits <= 64; ++bits) expect_round_trip<u64>(count, bits);
     for (const int bits : {1, 2, 4, 8}) expect_round_trip<u8>(count, bits);
   }
