@@ -52,11 +52,11 @@ class Kernel {
       expand(schedules);
       for (size_t key = 0; key < count; ++key) {
         const HashGroups group = groups.from(first + key);
-        // `out` may be `in`, so it is written last.
-        if (group.offset_out != nullptr) {
-          hash_group(schedules, key, {group.in, group.size}, group.offset, group.offset_out);
+        if (group.offset_out == nullptr) {
+          hash_group<1>(schedules, key, group);
+        } else {
+          hash_group<2>(schedules, key, group);
         }
-        hash_group(schedules, key, {group.in, group.size}, {}, group.out);
       }
     }
   }
@@ -155,14 +155,17 @@ class Kernel {
     }
   }
 
-  template <size_t kVectors>
-  static HWY_INLINE void hash_run(const Schedules& schedules, size_t key, const Block* in,
-                                  const Block& offset, Block* out) {
-    std::array<Vector, kVectors> inputs;
-    std::array<Vector, kVectors> states;
+  // Hashes the group's blocks from `at` on. The second way is those blocks XOR the offset.
+  template <size_t kWays, size_t kVectors>
+  static HWY_INLINE void hash_run(const Schedules& schedules, size_t key, const HashGroups& group,
+                                  size_t at) {
+    const Vector offset = mix(broadcast(group.offset));
+    std::array<Vector, kWays * kVectors> inputs;
+    std::array<Vector, kWays * kVectors> states;
 #pragma GCC unroll 8
-    for (size_t i = 0; i < kVectors; ++i) {
-      inputs[i] = mix(hn::Xor(load(in + i * kWidth), broadcast(offset)));
+    for (size_t i = 0; i < states.size(); ++i) {
+      inputs[i] = i < kVectors ? load_mixed(group.in + at + i * kWidth)
+                               : hn::Xor(inputs[i - kVectors], offset);
       states[i] = hn::Xor(inputs[i], broadcast(schedules[0][key]));
     }
 #pragma GCC unroll 9
@@ -173,19 +176,23 @@ class Kernel {
     }
     const Vector last_key = broadcast(schedules.back()[key]);
 #pragma GCC unroll 8
-    for (size_t i = 0; i < kVectors; ++i) {
-      store(round<true>(states[i], hn::Xor(last_key, inputs[i])), out + i * kWidth);
+    for (size_t i = 0; i < states.size(); ++i) {
+      store(round<true>(states[i], hn::Xor(last_key, inputs[i])),
+            (i < kVectors ? group.out : group.offset_out) + at + i % kVectors * kWidth);
     }
   }
 
+  // Eight vectors in flight hide the rounds' latency.
+  template <size_t kWays>
   static HWY_INLINE void hash_group(const Schedules& schedules, size_t key,
-                                    std::span<const Block> in, const Block& offset, Block* out) {
+                                    const HashGroups& group) {
+    constexpr size_t kVectors = 8 / kWays;
     size_t at = 0;
-    for (; at + 8 * kWidth <= in.size(); at += 8 * kWidth) {
-      hash_run<8>(schedules, key, &in[at], offset, out + at);
+    for (; at + kVectors * kWidth <= group.size; at += kVectors * kWidth) {
+      hash_run<kWays, kVectors>(schedules, key, group, at);
     }
-    if (at < in.size()) {
-      hash_run<HashGroups::kMultiple / kWidth>(schedules, key, &in[at], offset, out + at);
+    if constexpr (kVectors * kWidth > HashGroups::kMultiple) {
+      if (at < group.size) hash_run<kWays, kVectors / 2>(schedules, key, group, at);
     }
   }
 
