@@ -10,13 +10,35 @@
 
 #include <jemalloc/jemalloc.h>
 
+#include <cstdint>
+#include <cstdlib>
 #include <ctime>
+#include <new>
 
 #include "base/pause.h"
 
 const char* malloc_conf =
     "narenas:1,oversize_threshold:0,thp:always,dirty_decay_ms:-1,lg_extent_max_active_fit:64,"
-    "tcache_max:262144,tcache_nslots_large:8";
+    "tcache_max:262144,tcache_nslots_large:16";
+
+// jemalloc serves a large request that names an alignment from the arena, never from the thread's
+// own blocks. Those are aligned to a cache line unasked.
+void* operator new(std::size_t size, std::align_val_t alignment) {
+  const auto boundary = static_cast<std::size_t>(alignment);
+  void* memory = std::malloc(size);
+  if (reinterpret_cast<std::uintptr_t>(memory) % boundary != 0) {
+    std::free(memory);
+    memory = std::aligned_alloc(boundary, size);
+  }
+  if (memory == nullptr) throw std::bad_alloc();
+  return memory;
+}
+
+void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept { std::free(memory); }
+
+void operator delete(void* memory, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+  std::free(memory);
+}
 
 namespace cryptogen::cli {
 
