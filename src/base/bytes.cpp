@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <stdexcept>
 #include <utility>
 
@@ -23,7 +24,8 @@ void with_field_width(int bits, Body body) {
 // Eight values of any width fill whole bytes. Where the width is a constant, so is every shift.
 constexpr size_t kGroup = 8;
 
-// Both may touch a word beyond the last group's bytes.
+// These two move whole words, so they may touch up to 8 bytes after the last group. The `% 64` only
+// keeps the compiler from warning of a shift in a branch that is never taken.
 template <size_t kBits>
 void pack_groups(const u64* values, size_t groups, u8* out) {
   for (; groups > 0; --groups, values += kGroup, out += kBits) {
@@ -56,17 +58,17 @@ void unpack_groups(const u8* in, size_t groups, u64* values) {
   }
 }
 
-struct Packer {
+struct GroupCodec {
   void (*pack)(const u64* values, size_t groups, u8* out);
   void (*unpack)(const u8* in, size_t groups, u64* values);
 };
 
 template <size_t... kBits>
-constexpr auto make_packers(std::index_sequence<kBits...> /*widths*/) {
-  return std::array{Packer{pack_groups<kBits>, unpack_groups<kBits>}...};
+constexpr auto make_codecs(std::index_sequence<kBits...> /*widths*/) {
+  return std::array{GroupCodec{pack_groups<kBits>, unpack_groups<kBits>}...};
 }
 
-constexpr auto kPackers = make_packers(std::make_index_sequence<65>());
+constexpr auto kGroupCodecs = make_codecs(std::make_index_sequence<65>());
 
 }  // namespace
 
@@ -86,17 +88,17 @@ void Writer::put_string(std::string_view text) {
 
 void Writer::put_packed(std::span<const u64> values, int bits) {
   const auto width = static_cast<size_t>(bits);
-  const Packer& packer = kPackers.at(width);
+  const GroupCodec& codec = kGroupCodecs.at(width);
   const size_t start = bytes_.size();
   const size_t size = packed_size(values.size(), bits);
   const size_t groups = values.size() / kGroup;
   bytes_.resize(start + size + sizeof(u64));
-  packer.pack(values.data(), groups, &bytes_[start]);
+  codec.pack(values.data(), groups, &bytes_[start]);
 
   std::array<u64, kGroup> rest{};
   std::array<u8, sizeof rest> packed{};
   std::ranges::copy(values.subspan(groups * kGroup), rest.begin());
-  packer.pack(rest.data(), 1, packed.data());
+  codec.pack(rest.data(), 1, packed.data());
   std::copy_n(packed.begin(), size - groups * width, &bytes_[start + groups * width]);
   bytes_.resize(start + size);
 }
@@ -121,9 +123,9 @@ void Writer::put_packed(std::span<const u8> values, int bits) {
 }
 
 u32 Reader::get_u32() {
-  u32 value = 0;
-  std::memcpy(&value, get(sizeof value).data(), sizeof value);
-  return value;
+  std::array<u8, sizeof(u32)> bytes{};
+  get(bytes);
+  return std::bit_cast<u32>(bytes);
 }
 
 std::span<const u8> Reader::get(size_t size) {
@@ -141,17 +143,17 @@ std::string Reader::get_string() {
 void Reader::get_packed(std::span<u64> values, int bits) {
   const auto bytes = get(packed_size(values.size(), bits));
   const auto width = static_cast<size_t>(bits);
-  const Packer& packer = kPackers.at(width);
-  // The values in the last word and its group are read from a padded copy.
+  const GroupCodec& codec = kGroupCodecs.at(width);
+  // Groups that end too near the end of `bytes` are read from a padded copy.
   const size_t groups = bytes.size() < sizeof(u64) ? 0 : (bytes.size() - sizeof(u64)) / width;
-  packer.unpack(bytes.data(), groups, values.data());
+  codec.unpack(bytes.data(), groups, values.data());
 
   for (size_t first = groups * kGroup; first < values.size(); first += kGroup) {
     std::array<u64, kGroup> group{};
     std::array<u8, sizeof group + sizeof(u64)> padded{};
     const auto rest = bytes.subspan(first / kGroup * width);
     std::copy_n(rest.begin(), std::min(width, rest.size()), padded.begin());
-    packer.unpack(padded.data(), 1, group.data());
+    codec.unpack(padded.data(), 1, group.data());
     std::copy_n(group.begin(), std::min(kGroup, values.size() - first), &values[first]);
   }
 }

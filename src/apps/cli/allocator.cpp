@@ -21,8 +21,8 @@ const char* malloc_conf =
     "narenas:1,oversize_threshold:0,thp:always,dirty_decay_ms:-1,lg_extent_max_active_fit:64,"
     "tcache_max:262144,tcache_nslots_large:16";
 
-// jemalloc serves a large request that names an alignment from the arena, never from the thread's
-// own blocks. Those are aligned to a cache line unasked.
+// A large request that names an alignment bypasses jemalloc's thread cache. Its large blocks start
+// on a cache line anyway, so a plain request is tried first.
 void* operator new(std::size_t size, std::align_val_t alignment) {
   const auto boundary = static_cast<std::size_t>(alignment);
   void* memory = std::malloc(size);

@@ -82,7 +82,7 @@ Ciphertext Subring::pack(const Evaluator& evaluator, std::span<Ciphertext> terms
   }
 
   // A trace is F times every F-th coefficient. Dividing by F modulo q beforehand keeps that factor
-  // out of the noise, and `split` puts it back into the message.
+  // out of the noise, and `split` puts it back into the message. The first level divides.
   u64 divisor = index_;
 
   // With s for the level's rotation, (a + X^h b) + s(a - X^h b) = (a + s(a)) + X^h (b + s(b)).

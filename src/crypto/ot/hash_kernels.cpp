@@ -155,7 +155,8 @@ class Kernel {
     }
   }
 
-  // Hashes the group's blocks from `at` on. The second way is those blocks XOR the offset.
+  // Hashes kVectors vectors of the group from block `at` on and, if kWays is 2, the same XOR its
+  // offset. All are read before any is written, since `out` may be `in`.
   template <size_t kWays, size_t kVectors>
   static HWY_INLINE void hash_run(const Schedules& schedules, size_t key, const HashGroups& group,
                                   size_t at) {

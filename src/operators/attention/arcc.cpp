@@ -11,7 +11,7 @@ namespace {
 // multiple of F, so that no pair and no ciphertext of scores or weights is cut.
 constexpr size_t kPassesAtOnce = 2 * kMaxSubringIndex;
 
-// So many of those are multiplied together, and read the cache from memory once between them.
+// Passes that are multiplied with the KV cache together, so that it is read from memory once.
 constexpr size_t kPassesTogether = 4;
 
 // Calls body(first, count) for each group of passes that are multiplied together.

@@ -117,7 +117,7 @@ class Fma {
     sum.high = high;
   }
 
-  /// It leaves under 11q / 8 in `low`, which so stays under 2^53.
+  /// Leaves at most 11q / 8 in `low`, so that kLazyTerms more terms keep it under 2^53.
   void carry(Sum& sum) const {
     sum = {all(kAnchor), tame(sum.high - all(kAnchor)) + tame(sum.low)};
   }
