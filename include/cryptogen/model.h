@@ -84,6 +84,11 @@ class ModelInfo {
   /// no special token is read in it. Throws InputError if there is no `chat_template`.
   std::vector<Token> format_chat(std::span<const ChatMessage> messages) const;
 
+  /// The same, but the last message is the start of the reply, and the prompt ends inside it, as
+  /// with `continue_final_message` in `transformers`. The generated text follows that message's
+  /// content as it stands, without `chat_reply`. Throws InputError unless it is the assistant's.
+  std::vector<Token> format_continued_chat(std::span<const ChatMessage> messages) const;
+
   /// What ends a reply besides the end tokens, for `GenerateOptions::stop_strings`.
   std::vector<std::string> chat_stop_strings() const;
 

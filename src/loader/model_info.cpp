@@ -57,6 +57,10 @@ std::vector<Token> ModelInfo::format_chat(std::span<const ChatMessage> messages)
   return metadata_->chat.encode(messages, metadata_->tokenizer);
 }
 
+std::vector<Token> ModelInfo::format_continued_chat(std::span<const ChatMessage> messages) const {
+  return metadata_->chat.encode(messages, metadata_->tokenizer, model::Reply::kContinued);
+}
+
 std::vector<std::string> ModelInfo::chat_stop_strings() const {
   std::vector<std::string> stops = metadata_->chat.stop_strings();
   std::erase_if(stops, [this](const std::string& stop) {

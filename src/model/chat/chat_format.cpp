@@ -56,14 +56,29 @@ class Pieces {
     pieces_.push_back({std::string(markup_.after)});
   }
 
+  // Takes back the end of the last turn.
+  void reopen_turn(bool trims) {
+    pieces_.resize(pieces_.size() - (markup_.end.empty() ? 1 : 2));
+    if (is_plain_ && pieces_.back().text == " ") pieces_.pop_back();
+    // `transformers` trims the whole text, so an empty message loses the gap before it too.
+    for (auto piece = pieces_.rbegin(); trims && piece != pieces_.rend(); ++piece) {
+      piece->text.resize(text::without_trailing_space(piece->text).size());
+      if (!piece->text.empty()) break;
+    }
+  }
+
  private:
   bool is_plain_;
   TurnMarkup markup_;
   std::vector<Piece> pieces_;
 };
 
-Pieces pieces_of(const ChatFormat& format, std::span<const ChatMessage> messages) {
+Pieces pieces_of(const ChatFormat& format, std::span<const ChatMessage> messages, Reply reply) {
   Pieces pieces(format);
+  if (reply == Reply::kContinued &&
+      (messages.empty() || messages.back().role != ChatRole::kAssistant)) {
+    throw InputError("only a reply can be continued; end the messages with the assistant's");
+  }
   const bool has_system = !messages.empty() && messages[0].role == ChatRole::kSystem;
   if (!has_system && format.default_system) {
     pieces.add_turn(ChatRole::kSystem, *format.default_system);
@@ -73,7 +88,11 @@ Pieces pieces_of(const ChatFormat& format, std::span<const ChatMessage> messages
     const std::string_view text = format.trims ? text::trimmed(content) : std::string_view(content);
     pieces.add_turn(role, std::exchange(prefix, {}).append(text), tokens);
   }
-  pieces.begin_turn(ChatRole::kAssistant);
+  if (reply == Reply::kContinued) {
+    pieces.reopen_turn(format.trims);
+  } else {
+    pieces.begin_turn(ChatRole::kAssistant);
+  }
   return pieces;
 }
 
@@ -119,16 +138,16 @@ std::string_view name_of(ChatRole role) {
   return role == ChatRole::kUser ? "user" : "assistant";
 }
 
-std::string ChatFormat::spell(std::span<const ChatMessage> messages) const {
-  const Pieces pieces = pieces_of(*this, messages);
+std::string ChatFormat::spell(std::span<const ChatMessage> messages, Reply reply) const {
+  const Pieces pieces = pieces_of(*this, messages, reply);
   std::string text;
   for (const Piece& piece : pieces.all()) text += piece.text;
   return text;
 }
 
 std::vector<Token> ChatFormat::encode(std::span<const ChatMessage> messages,
-                                      const Tokenizer& tokenizer) const {
-  return encode_pieces(pieces_of(*this, messages).all(), tokenizer);
+                                      const Tokenizer& tokenizer, Reply reply) const {
+  return encode_pieces(pieces_of(*this, messages, reply).all(), tokenizer);
 }
 
 std::vector<Token> ChatFormat::opening(const Tokenizer& tokenizer) const {

@@ -8,6 +8,9 @@
 
 namespace cryptogen::model {
 
+/// Whether the assistant's reply is a turn after the last message, or the rest of that message.
+enum class Reply { kNew, kContinued };
+
 /// All that a model's chat template does to a conversation of text, as data.
 struct ChatFormat {
   /// The longest of its texts.
@@ -21,9 +24,9 @@ struct ChatFormat {
 
   /// The conversation, up to where the assistant's next reply begins. Both throw InputError
   /// without a `kind`. In `encode`, only the format's own markers become special tokens.
-  std::string spell(std::span<const ChatMessage> messages) const;
-  std::vector<Token> encode(std::span<const ChatMessage> messages,
-                            const Tokenizer& tokenizer) const;
+  std::string spell(std::span<const ChatMessage> messages, Reply reply = Reply::kNew) const;
+  std::vector<Token> encode(std::span<const ChatMessage> messages, const Tokenizer& tokenizer,
+                            Reply reply = Reply::kNew) const;
 
   /// How every conversation without a system message starts: the default one, and the next turn's
   /// first marker. It ends in a marker so that no message can change its tokens. May be empty.
