@@ -30,4 +30,5 @@ jobs:
       - uses: actions/checkout@v4
         with:
           persist-credentials: false
+          fetch-depth: 0 # scripts/check-transcripts reads the history
       - run: .ci/run

@@ -102,6 +102,37 @@ class Scripts(unittest.TestCase):
             result = self.execute(sys.executable, SCRIPTS / "compile_alone.py", self.folder, "1")
             self.assertEqual(result.returncode, status, result.stderr)
 
+    def test_a_new_transcript_needs_a_new_version(self) -> None:
+        def git(*arguments: str) -> None:
+            author = ("-c", "user.name=Test", "-c", "user.email=test@example.com")
+            self.execute("git", "-C", self.folder, *author, *arguments).check_returncode()
+
+        def commit() -> None:
+            git("add", "--all")
+            git("commit", "--no-gpg-sign", "--message", "A change")
+
+        def passes() -> bool:
+            result = self.execute("env", "-C", self.folder, SCRIPTS / "check-transcripts")
+            self.assertEqual("raise kVersion" in result.stderr, result.returncode != 0)
+            return result.returncode == 0
+
+        git("init")
+        first = self.write("tests/data/transcripts/version-1.txt", "one hash")
+        commit()
+        self.assertTrue(passes())
+        first.write_text("another")
+        self.assertFalse(passes(), "changed")
+        commit()
+        self.assertFalse(passes(), "changed and committed")
+        second = first.rename(first.with_name("version-2.txt"))
+        commit()
+        self.assertTrue(passes())
+        second.unlink()
+        commit()
+        second.write_text("a third")
+        commit()
+        self.assertFalse(passes(), "deleted and added again")
+
 
 if __name__ == "__main__":
     unittest.main()
