@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from network import LOOPBACK, Host, linked_hosts
-from results import total
+from results import MAIN, total
 
 Json = Any
 HERE = Path(__file__).parent
@@ -75,10 +75,10 @@ def relayed(program: Path, host: Host, delay: float) -> Iterator[tuple[str, Iter
             yield f"{host.address}:{int(next(lines))}", lines
 
 
-def whole_run(program: Path, prompt: str, count: int, model: str = MODEL) -> Json:
+def whole_run(program: Path, prompt: str, count: int, model: str) -> Json:
     with serving(program, model=model) as (address, server):
         result = generate(program, prompt, count, "--server", address)
-        print(f"  {program} on {model}: {total(result, 'seconds'):.1f} s", file=sys.stderr)
+        print(f"  {model}: {total(result, 'seconds'):.1f} s", file=sys.stderr)
         return result | {"server_peak_bytes": peak_bytes(server)}
 
 
@@ -90,14 +90,13 @@ def over_link(program: Path, megabits: int, round_trip: int) -> Json:
 
 class Steps:
     ALL = (
-        *("kernels", "brief_run", "run_64", "run_512", "short", "paper", "release", "long"),
+        *("kernels", "brief_run", "run_64", "run_512", "short", "paper", "long"),
         *("plain_isa", "generation", "network", "transformers", "spu"),
     )
 
     def __init__(self, build: Path) -> None:
         self.build = build
         self.program = build / "cryptogen"
-        self.programs = {"ours": self.program, "release": build / "peers/release/build/cryptogen"}
 
     def kernels(self) -> Json:
         """Taking turns with SEAL evens out a machine whose speed drifts."""
@@ -123,9 +122,6 @@ class Steps:
     def paper(self) -> Json:
         return self._bench(f"{WHOLE_TAIL} --linear paper")
 
-    def release(self) -> Json:
-        return self._bench(WHOLE_TAIL, program="release")
-
     def long(self) -> Json:
         return self._bench("-p 64,128,256 -d 64,128,256,512,960 -n 64 -r 1")
 
@@ -147,7 +143,7 @@ class Steps:
     def network(self) -> Json:
         return [
             {"megabits": megabits, "round_trip_ms": delay}
-            | {name: over_link(path, megabits, delay) for name, path in self.programs.items()}
+            | over_link(self.program, megabits, delay)
             for megabits, delay in LINKS
         ]
 
@@ -163,16 +159,15 @@ class Steps:
         return result | {"bytes": sum(map(int, traffic))}
 
     def _in_turn(self, prompt: str, count: int, others: dict[str, str] | None = None) -> Json:
-        """`others` are more models for us to run in each turn."""
-        runs = {name: (path, MODEL) for name, path in self.programs.items()}
-        runs |= {name: (self.program, model) for name, model in (others or {}).items()}
+        """Each turn runs the main model, and then each of the `others`."""
+        models = {MAIN: MODEL} | (others or {})
         return [
-            {name: whole_run(path, prompt, count, model) for name, (path, model) in runs.items()}
+            {name: whole_run(self.program, prompt, count, model) for name, model in models.items()}
             for _ in range(TURNS)
         ]
 
-    def _bench(self, options: str, without: str = "", program: str = "ours") -> Json:
-        command = self.programs[program], "bench", "-q", "--json", "-m", MODEL, *options.split()
+    def _bench(self, options: str, without: str = "") -> Json:
+        command = self.program, "bench", "-q", "--json", "-m", MODEL, *options.split()
         return json.loads(output(*command, without=without))
 
     def _peer(self, name: str, *arguments: object) -> Json:

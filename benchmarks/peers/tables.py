@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from results import (
     LINEAR,
+    MAIN,
     PAPER_BOLT,
     PAPER_CACHED,
     Json,
@@ -47,7 +48,7 @@ def measured(*steps: Json) -> list[Json]:
 def headline(run_64: Json = None, run_512: Json = None) -> str:
     rows = []
     for turns in measured(run_64, run_512):
-        runs = [turn["ours"] for turn in turns]
+        runs = [turn[MAIN] for turn in turns]
         length = len(runs[0]["prompt_tokens"])
         for name, label in ("prefill", "of"), ("decode", "generated after"):
             rows.append(
@@ -64,29 +65,25 @@ def headline(run_64: Json = None, run_512: Json = None) -> str:
 def whole_runs(brief_run: Json = None, run_64: Json = None, run_512: Json = None) -> str:
     rows = []
     for turns in measured(brief_run, run_64, run_512):
-        ours, release = ([turn[name] for turn in turns] for name in ("ours", "release"))
-        pairs = zip(ours, release, strict=True)
+        runs = [turn[MAIN] for turn in turns]
         rows.append(
             [
-                f"{len(ours[0]['prompt_tokens'])} and {len(ours[0]['tokens'])}",
-                len(turns),
-                spread(total(run, "seconds") for run in ours),
-                spread(total(b, "seconds") / total(a, "seconds") for a, b in pairs),
-                total(ours[0], "bytes") / 1e6,
-                total(release[0], "bytes") / total(ours[0], "bytes"),
-                max(run["server_peak_bytes"] for run in ours) / MIB,
-                max(run["client_peak_bytes"] for run in ours) / MIB,
+                f"{len(runs[0]['prompt_tokens'])} and {len(runs[0]['tokens'])}",
+                len(runs),
+                spread(total(run, "seconds") for run in runs),
+                total(runs[0], "bytes") / 1e6,
+                max(run["server_peak_bytes"] for run in runs) / MIB,
+                max(run["client_peak_bytes"] for run in runs) / MIB,
             ]
         )
-    header = "runs | seconds | times as fast | MB | times fewer | server MiB | client MiB"
+    header = "runs | seconds | MB | server MiB | client MiB"
     return table(f"prompt and generated tokens | {header}", rows)
 
 
 def models(run_64: Json) -> str:
     rows = []
-    for key in (key for key in run_64[0] if key != "release"):
-        name = "GPT-2" if key == "ours" else key
-        runs = [turn[key] for turn in run_64]
+    for name in run_64[0]:
+        runs = [turn[name] for turn in run_64]
         rows.append(
             [
                 name,
@@ -96,12 +93,11 @@ def models(run_64: Json) -> str:
                     for part in ("prefill", "decode")
                 ),
                 round(per_token(runs[0], "decode", "rounds")),
-                spread(total(t[key], "seconds") / total(t["release"], "seconds") for t in run_64),
                 max(run["server_peak_bytes"] for run in runs) / MIB,
                 max(run["client_peak_bytes"] for run in runs) / MIB,
             ]
         )
-    header = "a prompt token | a generated token | its rounds | time over 0.1.0's GPT-2"
+    header = "a prompt token | a generated token | its rounds"
     return table(f"model | {header} | server MiB | client MiB", rows)
 
 
@@ -120,9 +116,9 @@ def peers(run_64: Json = None, transformers: Json = None, spu: Json = None) -> s
     if transformers:
         name = f"transformers {transformers['version']}, in the clear"
         rows.append([name, transformers["seconds"], 0])
-    for key, name in (("ours", "CryptoGen"), ("release", "release 0.1.0")) if run_64 else ():
-        seconds = statistics.median(per_token(turn[key], "decode", "seconds") for turn in run_64)
-        rows.append([name, seconds, per_token(run_64[0][key], "decode", "bytes") / 1e6])
+    if run_64:
+        seconds = statistics.median(per_token(turn[MAIN], "decode", "seconds") for turn in run_64)
+        rows.append(["CryptoGen", seconds, per_token(run_64[0][MAIN], "decode", "bytes") / 1e6])
     if spu:
         if not spu["agrees"]:
             raise ValueError("SPU chose another token than the same step in the clear")
@@ -130,9 +126,9 @@ def peers(run_64: Json = None, transformers: Json = None, spu: Json = None) -> s
     return table("a token after a prompt of 64 | seconds | MB", rows)
 
 
-def linear_layers(short: Json = None, paper: Json = None, release: Json = None) -> str:
+def linear_layers(short: Json = None, paper: Json = None) -> str:
     rows = []
-    for name, bench in ("prepared", short), ("paper", paper), ("release 0.1.0", release):
+    for name, bench in ("prepared", short), ("paper", paper):
         if not bench:
             continue
         prefill, decode = phase(bench, "prefill")[64], phase(bench, "decode")[64]
@@ -250,16 +246,13 @@ def network(network: Json) -> str:
     rows = (
         [
             f"{link['megabits']:,} Mbit/s, {link['round_trip_ms']} ms round trip",
-            median(phase(link["ours"], "setup")[0], "seconds"),
-            *(median(phase(link[name], "prefill")[64], "seconds") for name in ("ours", "release")),
-            step(link["ours"]),
-            step(link["release"]),
-            step(link["ours"]) / step(link["release"]),
+            median(phase(link, "setup")[0], "seconds"),
+            median(phase(link, "prefill")[64], "seconds"),
+            step(link),
         ]
         for link in network
     )
-    header = "set-up | prompt of 64 | in 0.1.0 | generated token | in 0.1.0 | ratio"
-    return table(f"seconds | {header}", rows)
+    return table("seconds | set-up | prompt of 64 | generated token", rows)
 
 
 ALL = (
