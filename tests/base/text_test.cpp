@@ -59,12 +59,13 @@ TEST(Text, NamesTheByteThatIsNotUtf8) {
   expect_refusal("ab\0cd"s, {"0x00", "--binary-file"});
 }
 
-TEST(Text, NoticesWideEncodings) {
-  expect_refusal(utf16(u"Hi", false), {"UTF-16LE without a BOM"});
-  expect_refusal(utf16(u"Hello, 中文", true), {"UTF-16BE without a BOM"});
-  expect_refusal(utf16(u"Привет", false), {"UTF-16LE without a BOM"});
-  expect_refusal("H\0\0\0i\0\0\0"s, {"UTF-32LE without a BOM"});
-  expect_refusal("\0\0\0H\0\0\0i"s, {"UTF-32BE without a BOM"});
+TEST(Text, TakesAWideEncodingFromItsMarkAlone) {
+  for (const std::string& raw : {utf16(u"Hi", false), utf16(u"Hello, 中文", true),
+                                 utf16(u"Привет", false), "H\0\0\0i\0\0\0"s, "\0\0\0H\0\0\0i"s}) {
+    expect_refusal(raw, {"is not text", "UTF-16 or UTF-32 without a BOM"});
+  }
+  expect_refusal(utf16(u"中文", false), {"is not UTF-8"});
+  EXPECT_EQ(decode_text("a\1b\1", "fields"), "a\1b\1");
   expect_refusal("\xFF\xFE\0\0H\0\0\0"s, {"iconv -f UTF-32"});
   expect_refusal("\0\0\xFE\xFF\0\0\0H"s, {"iconv -f UTF-32"});
   expect_refusal("\xFF\xFEH\0i"s, {"cut off"});
@@ -127,6 +128,15 @@ TEST(Documents, ProseThatStartsWithABracketIsPlainText) {
   }
 }
 
+TEST(Documents, TheSuffixDecidesAndFaultyJsonIsNeverText) {
+  const std::string record = R"({"text": "a"})";
+  EXPECT_EQ(split_documents(record, "a.txt"), std::vector{record});
+  EXPECT_EQ(split_documents(R"(["a"])", "A.JSON"), std::vector{"a"s});
+  EXPECT_EQ(split_documents(record + "\n" + record, "a.json").size(), 2);
+  test::expect_error<InputError>([] { split_documents(R"({"body": "a"})", "standard input"); },
+                                 {"line 1: text is missing"});
+}
+
 TEST(Utf8, EveryCharacterRoundTrips) {
   for (char32_t code = 0; code <= 0x10FFFF; ++code) {
     if (code >= 0xD800 && code <= 0xDFFF) continue;
@@ -156,6 +166,17 @@ TEST(BoundedJson, StopsJustPastEachLimit) {
   test::expect_error<InputError>([&] { parse_bounded("[[{}]]", kLimits); }, {"more than 2 deep"});
   test::expect_error<InputError>([&] { parse_bounded("[1, 2.5, null, []]", kLimits); },
                                  {"too many values"});
+}
+
+TEST(BoundedJson, NamesTheUsualSlips) {
+  for (const auto& [json, fault] : {std::pair{"[\n1,\n]", "byte 6 (line 3): remove the comma"},
+                                    {R"({"a": 1,})", "byte 9: remove the comma"},
+                                    {"```json\n[]\n```", "code fence"},
+                                    {"// mine\n[]", "no comments"},
+                                    {"['a']", "double quotes"},
+                                    {" \n", "empty"}}) {
+    test::expect_error<InputError>([text = json] { parse_bounded(text); }, {fault});
+  }
 }
 
 TEST(Utf8Stream, HoldsBackAnUnfinishedCharacter) {

@@ -2,18 +2,44 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
+#include <string>
 
 #include "cryptogen/error.h"
 
 namespace cryptogen::text {
 namespace {
 
+constexpr std::string_view kBlanks = " \t\r\n";
+
+// Names the slips that are usual in JSON written by hand. `text` ends with the offending byte.
+std::string_view name_slip(std::string_view text) {
+  const char last = text.back();
+  if (last == '`') return ": remove the code fence";
+  if (last == '/' || last == '#') return ": JSON has no comments";
+  if (last == '\'') return ": JSON's strings take double quotes";
+  text.remove_suffix(1);
+  const bool after_comma = text.substr(0, text.find_last_not_of(kBlanks) + 1).ends_with(',');
+  return after_comma && (last == ']' || last == '}') ? ": remove the comma after the last item"
+                                                     : "";
+}
+
+// `byte` counts from one.
+std::string describe_fault(std::string_view text, size_t byte) {
+  if (text.find_first_not_of(kBlanks) == std::string_view::npos) return "empty, so not valid JSON";
+  if (byte > text.size()) return "cut off: the JSON ends too early";
+  const auto line = std::ranges::count(text.substr(0, byte - 1), '\n') + 1;
+  return fmt::format("not valid JSON at byte {}{}{}", byte,
+                     line > 1 ? fmt::format(" (line {})", line) : "",
+                     name_slip(text.substr(0, byte)));
+}
+
 // Throws at the first fault. The parser's simpler callback would do, but with it a list of objects
 // takes quadratic time.
 class LimitChecker final : public nlohmann::json::json_sax_t {
  public:
-  LimitChecker(const JsonLimits& limits, size_t bytes) : limits_(limits), bytes_(bytes) {}
+  LimitChecker(const JsonLimits& limits, std::string_view text) : limits_(limits), text_(text) {}
 
   bool null() override { return count(); }
   bool boolean(bool /*value*/) override { return count(); }
@@ -34,8 +60,7 @@ class LimitChecker final : public nlohmann::json::json_sax_t {
     if (dynamic_cast<const nlohmann::json::out_of_range*>(&error) != nullptr) {
       throw InputError("JSON with a number out of range");
     }
-    if (byte > bytes_) throw InputError("cut off: the JSON ends too early");
-    throw InputError(fmt::format("not valid JSON at byte {}", byte));
+    throw InputError(describe_fault(text_, byte));
   }
 
  private:
@@ -59,7 +84,7 @@ class LimitChecker final : public nlohmann::json::json_sax_t {
   }
 
   JsonLimits limits_;
-  size_t bytes_;
+  std::string_view text_;
   size_t depth_ = 0;
   size_t values_ = 0;
 };
@@ -67,7 +92,7 @@ class LimitChecker final : public nlohmann::json::json_sax_t {
 }  // namespace
 
 nlohmann::json parse_bounded(std::string_view text, const JsonLimits& limits) {
-  LimitChecker checker(limits, text.size());
+  LimitChecker checker(limits, text);
   nlohmann::json::sax_parse(text, &checker);
   return nlohmann::json::parse(text);
 }

@@ -3,9 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <optional>
+#include <cctype>
+#include <filesystem>
+#include <utility>
 
 #include "base/text/json.h"
+#include "base/text/spaces.h"
 #include "cryptogen/error.h"
 
 namespace cryptogen::text {
@@ -25,13 +28,18 @@ bool opens_with(std::string_view text, std::string_view marks) {
   return true;
 }
 
-std::optional<std::string> text_of_record(std::string_view text) {
-  if (!opens_with(text, "{")) return std::nullopt;
-  try {
-    return Json::parse(text, "")["text"].string();
-  } catch (const ModelError&) {
-    return std::nullopt;
-  }
+// A pipe has no suffix, so the opening of a record, or of a list of them, stands in for one.
+bool is_json(std::string_view text, std::string_view name) {
+  std::string suffix = std::filesystem::path(name).extension();
+  for (char& letter : suffix) letter = static_cast<char>(std::tolower(static_cast<u8>(letter)));
+  if (suffix == ".json" || suffix == ".jsonl" || suffix == ".ndjson") return true;
+  return suffix != ".txt" && (opens_with(text, "{\"") || opens_with(text, "[{\""));
+}
+
+// The suffix cannot tell: `datasets` writes JSON Lines to files named .json.
+bool has_record_on_first_line(std::string_view text) {
+  text = without_leading_blanks(text);
+  return without_trailing_space(text.substr(0, text.find('\n'))).ends_with('}');
 }
 
 std::vector<std::string> from_array(std::string_view text, std::string_view name) {
@@ -57,22 +65,18 @@ std::vector<std::string> from_lines(std::string_view text, std::string_view name
 }  // namespace
 
 std::vector<std::string> split_documents(std::string text, std::string_view name) {
-  const bool named =
-      name.ends_with(".json") || name.ends_with(".jsonl") || name.ends_with(".ndjson");
-  const std::string_view start = without_leading_blanks(text);
-  const std::string_view first_line = start.substr(0, start.find('\n'));
+  if (!is_json(text, name)) {
+    std::vector<std::string> whole;
+    whole.push_back(std::move(text));
+    return whole;
+  }
   try {
-    if (opens_with(text, named ? "[" : "[{\"")) return from_array(text, name);
-    if (auto only = text_of_record(text)) return {std::move(*only)};
-    // A record over several lines would otherwise be called cut off at its first.
-    if (named && first_line == "{") return {Json::parse(text, name)["text"].string()};
-    if (named || text_of_record(first_line)) return from_lines(text, name);
+    if (opens_with(text, "[")) return from_array(text, name);
+    if (has_record_on_first_line(text)) return from_lines(text, name);
+    return {Json::parse(text, name)["text"].string()};
   } catch (const ModelError& error) {
     throw InputError(error.what());  // No model is at fault.
   }
-  std::vector<std::string> whole;
-  whole.push_back(std::move(text));
-  return whole;
 }
 
 }  // namespace cryptogen::text

@@ -10,8 +10,9 @@ namespace cryptogen::text {
 /// A record is an object with a `text` field, or in an array also a string. Anything else is one
 /// document of plain text.
 ///
-/// A file is JSON if `name` ends in .json, .jsonl or .ndjson, or, since a pipe has no name, if it
-/// starts with a record. Faulty JSON throws an InputError that names the line or the item.
+/// A file is JSON if `name` ends in .json, .jsonl or .ndjson, and text if it ends in .txt. Any
+/// other is JSON if it opens with `{"` or `[{"`. Faulty JSON is never taken for text: it throws an
+/// InputError that names the line or the item.
 std::vector<std::string> split_documents(std::string text, std::string_view name);
 
 }  // namespace cryptogen::text

@@ -6,7 +6,6 @@
 #include <utf8/checked.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
 #include <iterator>
 #include <vector>
@@ -22,6 +21,10 @@ using namespace std::string_view_literals;
 
 constexpr size_t kMaxInputBytes = size_t{1} << 30;
 constexpr std::string_view kReplacement = "\xEF\xBF\xBD";
+
+// No text holds these control codes. UTF-16 without a BOM does, where it is also valid UTF-8: they
+// are the high bytes of Latin, Greek, Cyrillic, Hebrew and Arabic letters.
+constexpr std::string_view kNotText = "\0\3\4\5\6"sv;
 
 [[noreturn]] void reject(std::string_view name, std::string_view fault) {
   throw InputError(fmt::format("{}: {}", printable(name), fault));
@@ -43,24 +46,6 @@ std::string read_to_end(int descriptor, std::string_view name) {
     if (size > kMaxInputBytes - bytes.size()) reject(name, "over 1 GiB long; split it");
     bytes.append(piece.data(), size);
   }
-}
-
-// Without a BOM, UTF-16 and UTF-32 can pass for UTF-8. Their high bytes give them away: in Latin,
-// Greek, Cyrillic, Hebrew and Arabic these are all below a tab, which no byte of real text is.
-std::string_view guess_wide_encoding(std::string_view raw) {
-  std::array<size_t, 4> low{};  // By position modulo 4.
-  for (size_t i = 0; i < raw.size(); ++i) low[i % 4] += static_cast<u8>(raw[i]) < '\t' ? 1U : 0U;
-  const size_t words = raw.size() / 4;
-  if (words > 0 && raw.size() % 4 == 0) {
-    if (low[2] == words && low[3] == words && low[0] < words) return "UTF-32LE";
-    if (low[0] == words && low[1] == words && low[3] < words) return "UTF-32BE";
-  }
-  const size_t even = low[0] + low[2];
-  const size_t odd = low[1] + low[3];
-  const bool has_nul = raw.find('\0') != std::string_view::npos;
-  const bool alternates = words > 0 && std::max(even, odd) == raw.size() / 2;
-  if (raw.size() % 2 != 0 || even == odd || !(has_nul || alternates)) return {};
-  return odd > even ? "UTF-16LE" : "UTF-16BE";
 }
 
 std::string from_utf16(std::string_view raw, std::string_view name) {
@@ -94,16 +79,18 @@ std::string with_lf(std::string_view text) {
 }
 
 void check_utf8(std::string_view raw, std::string_view name) {
-  const size_t fault = std::min(valid_utf8_prefix(raw), raw.find('\0'));
+  const size_t fault = std::min(valid_utf8_prefix(raw), raw.find_first_of(kNotText));
   if (fault == raw.size()) return;
   const auto line = std::ranges::count(with_lf(raw.substr(0, fault)), '\n') + 1;
   const std::string place =
       fmt::format("byte 0x{:02X} at offset {} (line {})", static_cast<u8>(raw[fault]), fault, line);
-  if (raw[fault] == '\0') {
-    reject(name, fmt::format("{} is not text; --binary-file takes bytes as they are", place));
+  if (kNotText.find(raw[fault]) != std::string_view::npos) {
+    reject(name, fmt::format("{} is not text; if this is UTF-16 or UTF-32 without a BOM, save it "
+                             "as UTF-8; --binary-file takes bytes as they are",
+                             place));
   }
-  reject(name, fmt::format("{} is not UTF-8; {}, naming its own code page if that is another",
-                           place, how_to_convert("WINDOWS-1252")));
+  reject(name, fmt::format("{} is not UTF-8; {}, naming its own encoding if that is another", place,
+                           how_to_convert("WINDOWS-1252")));
 }
 
 }  // namespace
@@ -122,9 +109,6 @@ std::string decode_text(std::string_view raw, std::string_view name) {
   }
   if (raw.starts_with("\xFF\xFE") || raw.starts_with("\xFE\xFF")) {
     return with_lf(from_utf16(raw, name));
-  }
-  if (const std::string_view wide = guess_wide_encoding(raw); !wide.empty()) {
-    reject(name, fmt::format("looks like {} without a BOM; {}", wide, how_to_convert(wide)));
   }
   check_utf8(raw, name);
   return with_lf(raw.substr(raw.starts_with(kUtf8Bom) ? kUtf8Bom.size() : 0));
