@@ -1,5 +1,7 @@
 // Caches that `huggingface_hub`, or an earlier release, has filled in part.
 
+#include <algorithm>
+
 #include "model/hub_fixture.h"
 #include "model/tokenizer/tokenizer.h"
 #include "support/expect_error.h"
@@ -70,6 +72,34 @@ TEST_F(PartlyCached, SaysWhatItAssumesWhenTheHubCannotBeAsked) {
   hub.reset();
   EXPECT_TRUE(test::holds(stages(), "assuming"));
   EXPECT_FALSE(fs::exists(home / ".no_exist"));
+}
+
+TEST_F(PartlyCached, AsksOnceUnderARateLimitAndUsesTheCache) {
+  start({.limited = 100, .limit_headers = {{"RateLimit", R"("resolvers";r=0;t=3)"}}});
+  EXPECT_TRUE(test::holds(stages(), "assuming"));
+  EXPECT_EQ(get(Need::kWeights), snapshot);
+  EXPECT_EQ(hub->requests().size(), 1);
+  EXPECT_EQ(slept.count(), 0);
+}
+
+TEST_F(PartlyCached, GoesOnWithoutAnAnswerAboutOneOptionalFile) {
+  test::write_file(model / "generation_config.json", "{}");
+  for (const int status : {503, 403}) {
+    start({.answers = {{"adapter_config.json", {status}}}});
+    EXPECT_TRUE(test::holds(stages(), "has no adapter_config.json"));
+    EXPECT_EQ(std::ranges::count(hub->requests(), "adapter_config.json", &MockHub::Request::file),
+              1);
+  }
+  EXPECT_TRUE(fs::exists(snapshot / "generation_config.json"));
+  EXPECT_FALSE(fs::exists(home / ".no_exist" / commit / "adapter_config.json"));
+}
+
+TEST_F(PartlyCached, FollowsAMainBranchThatHasMovedOnlyIfAllOfItArrives) {
+  const std::string next(40, 'd');
+  start({.commit = next, .answers = {{"model.safetensors", {503}}}});
+  EXPECT_EQ(get(), snapshot);
+  start({.commit = next});
+  EXPECT_EQ(get(), home / "snapshots" / next);
 }
 
 TEST_F(PartlyCached, NeverTakesAnotherBranchForMain) {

@@ -9,6 +9,7 @@
 #include "model/hub_fixture.h"
 #include "model/tokenizer/tokenizer.h"
 #include "support/expect_error.h"
+#include "support/holds.h"
 #include "support/tiny_model.h"
 
 namespace cryptogen::model {
@@ -79,6 +80,40 @@ TEST_F(Hub, FollowsRelativeRedirectsButNotForEver) {
   options.token = "secret";
   start({.route = Route::kRelative, .token = "secret"});
   expect_model();
+}
+
+TEST_F(Hub, TakesTheHashFromARedirectToStorageOnTheSameHost) {
+  start({.route = Route::kSameHost});
+  expect_model();
+  EXPECT_TRUE(fs::exists(blob()));
+}
+
+TEST_F(Hub, NeedsNoLengthToResumeOrToCheckAFile) {
+  for (const auto no_length : {MockHub::NoLength::kHead, MockHub::NoLength::kAll}) {
+    fs::remove_all(home);
+    start({.faults = {Fault::kCutOff, Fault::kCorrupt}, .no_length = no_length});
+    expect_model();
+    EXPECT_EQ(ranges(), (Strings{"", "bytes=1000-", ""}));
+  }
+}
+
+TEST_F(Hub, RecordsOnlyTheHubsOwnWordThatAFileIsAbsent) {
+  const std::string commit(40, 'c');
+  const std::string name = "chat_template.jinja";
+  test::write_file(model / name, "{{ messages }}");
+  for (const MockHub::Headers& headers : std::vector<MockHub::Headers>{
+           {},
+           {{"X-Error-Code", "EntryNotFound"}},
+           {{"X-Repo-Commit", commit}},
+           {{"X-Error-Code", "RevisionNotFound"}, {"X-Repo-Commit", commit}},
+           {{"X-Error-Code", "EntryNotFound"}, {"X-Repo-Commit", std::string(40, 'd')}}}) {
+    fs::remove_all(home);
+    start({.answers = {{name, {404, headers}}}});
+    EXPECT_TRUE(test::holds(stages(), "assuming that acme/tiny has no " + name + ";"));
+    EXPECT_FALSE(fs::exists(home / ".no_exist" / commit / name));
+    start({});
+    EXPECT_TRUE(fs::exists(get(Need::kTokenizer) / name));
+  }
 }
 
 TEST_F(Hub, KeepsTheTokenFromOtherHosts) {

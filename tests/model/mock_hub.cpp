@@ -99,6 +99,9 @@ struct MockHub::State {
         write(start);
         throw std::runtime_error("cut off");
       };
+    } else if (behaviour.no_length == NoLength::kAll ||
+               (behaviour.no_length == NoLength::kHead && request.is_head)) {
+      response.stream = [body = response.body](const auto& write) { write(body); };
     }
     return response;
   }
@@ -110,6 +113,7 @@ struct MockHub::State {
   }
 
   http::Response serve_hub(const http::Request& request) {
+    if (request.path.starts_with("/storage/")) return serve_storage(request);
     const std::string file = record(request, false);
     const bool moved = request.path.starts_with("/moved/");
     const std::string authorization = request.header("authorization");
@@ -124,15 +128,25 @@ struct MockHub::State {
               .headers = {{"X-Error-Message", "Invalid credentials in Authorization header"}}};
     }
     if (!allowed || !(moved || request.path.starts_with("/acme/tiny/resolve/"))) {
-      return {.status = 401};
+      return {.status = 401, .headers = {{"X-Error-Message", "Invalid username or password."}}};
     }
-    if (!contents.contains(file)) return {.status = 404};
+    if (const auto found = behaviour.answers.find(file); found != behaviour.answers.end()) {
+      const auto& [status, headers] = found->second;
+      return {.status = status, .headers = {headers.begin(), headers.end()}};
+    }
+    if (!contents.contains(file)) {
+      return {.status = 404,
+              .headers = {{"X-Error-Code", "EntryNotFound"},
+                          {"X-Error-Message", "Entry not found"},
+                          {"X-Repo-Commit", behaviour.commit}}};
+    }
     if (behaviour.route == Route::kLoop || (behaviour.route == Route::kRelative && !moved)) {
       return {.status = 307, .headers = {{"Location", "/moved/" + file}}};
     }
-    if (behaviour.route == Route::kStorage && is_weights(file)) {
+    const bool same_host = behaviour.route == Route::kSameHost;
+    if ((behaviour.route == Route::kStorage || same_host) && is_weights(file)) {
       return {.status = 302,
-              .headers = {{"Location", storage.url() + "/" + file},
+              .headers = {{"Location", (same_host ? "" : storage.url()) + "/storage/" + file},
                           {"X-Repo-Commit", behaviour.commit},
                           {"X-Linked-Etag", '"' + etag(file) + '"'},
                           {"X-Linked-Size", std::to_string(contents.at(file).size())}}};

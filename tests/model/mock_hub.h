@@ -16,6 +16,7 @@ class MockHub {
     kDirect,
     kRelative,  // By a 307 to another path.
     kStorage,   // Weights by a 302 to another server, which has an ETag of its own.
+    kSameHost,  // The same, with the storage at another path of the hub.
     kLoop,
   };
 
@@ -23,6 +24,14 @@ class MockHub {
   enum class Fault { kBusy, kCutOff, kSilent, kIgnoresRange, kCorrupt, kTooLong };
 
   using Headers = std::map<std::string, std::string>;
+
+  struct Answer {
+    int status;
+    Headers headers{};
+  };
+
+  /// Which responses lack a Content-Length.
+  enum class NoLength { kNone, kHead, kAll };
 
   struct Behaviour {
     Route route = Route::kDirect;
@@ -32,6 +41,8 @@ class MockHub {
     std::string token{};      // If set, the model is private. Any other token is invalid.
     size_t limited = 0;       // How many of the first requests get a 429,
     Headers limit_headers{};  // with these headers.
+    std::map<std::string, Answer> answers{};  // For these files, in place of the hub's own.
+    NoLength no_length = NoLength::kNone;
   };
 
   struct Request {

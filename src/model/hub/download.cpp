@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "base/number.h"
 #include "base/text/numerals.h"
@@ -30,12 +31,14 @@ std::string bare_etag(std::string etag) {
 
 }  // namespace
 
-Download::Download(std::string id, Cache cache, const HubOptions& options, Progress progress)
+Download::Download(std::string id, Cache cache, const HubOptions& options, Progress progress,
+                   bool has_fallback)
     : id_(std::move(id)),
       options_(options),
       progress_(std::move(progress)),
       http_(options),
-      cache_(std::move(cache)) {
+      cache_(std::move(cache)),
+      has_fallback_(has_fallback) {
   while (options_.endpoint.ends_with('/')) options_.endpoint.pop_back();
   auto config = describe(file_names::kConfig);
   if (!config) config = describe(file_names::kAdapterConfig);  // To be refused for what it is.
@@ -47,16 +50,30 @@ bool Download::fetch(std::string_view name) {
   if (os::is_file(snapshot() / name)) return true;
   if (cache_.exists_on_hub(commit_, name) == false) return false;
   const auto remote = describe(name);
-  if (!remote) {
-    cache_.set_absent(commit_, name);
-    return false;
+  if (remote) fetch_described(name, *remote);
+  return remote.has_value();
+}
+
+void Download::fetch_if_told(std::span<const std::string_view> names) {
+  for (const std::string_view name : names) {
+    std::optional<RemoteFile> remote;
+    try {
+      remote = describe(name);
+    } catch (const ModelError&) {
+      continue;  // The refusal is for this file alone.
+    } catch (const ConnectionError&) {
+      return;
+    }
+    if (remote) fetch_described(name, *remote);
   }
-  const os::Descriptor lock = cache_.lock(remote->etag, options_.lock_timeout, progress_);
+}
+
+void Download::fetch_described(std::string_view name, const RemoteFile& remote) {
+  const os::Descriptor lock = cache_.lock(remote.etag, options_.lock_timeout, progress_);
   // Whoever held the lock before us may have done the work.
-  if (os::is_file(snapshot() / name)) return true;
-  if (!os::is_file(cache_.blob(remote->etag))) fetch_blob(name, *remote);
-  cache_.link(commit_, name, remote->etag);
-  return true;
+  if (os::is_file(snapshot() / name)) return;
+  if (!os::is_file(cache_.blob(remote.etag))) fetch_blob(name, remote);
+  cache_.link(commit_, name, remote.etag);
 }
 
 std::string Download::url(std::string_view name) const {
@@ -66,6 +83,7 @@ std::string Download::url(std::string_view name) const {
 // The hub refuses a token that has expired even for a public model, which needs none.
 Response Download::head(std::string_view name) {
   const auto ask = [&] {
+    if (has_fallback_) return http_.head(url(name));
     Response response;
     retry([&] { response = http_.head(url(name)); });
     return response;
@@ -81,7 +99,15 @@ Response Download::head(std::string_view name) {
 
 std::optional<Download::RemoteFile> Download::describe(std::string_view name) {
   const Response response = head(name);
-  if (response.status == 404) return std::nullopt;
+  const std::string commit = response.header("x-repo-commit");
+  if (response.status == 404) {
+    // A record lasts for ever, and Python reads it too. Any other 404 may be a proxy's, or pass.
+    if (response.header("x-error-code") == "EntryNotFound" && commit == commit_ &&
+        text::is_hex(commit, kSha1Digits)) {
+      cache_.set_absent(commit, name);
+    }
+    return std::nullopt;
+  }
   if (response.status != 200 && response.redirect.empty()) throw_status(name, response);
 
   // The linked headers describe a file kept in separate storage; the others, this very response.
@@ -89,53 +115,68 @@ std::optional<Download::RemoteFile> Download::describe(std::string_view name) {
     if (response.headers.contains(linked)) return response.header(linked);
     return response.redirect.empty() ? response.header(own) : "";
   };
-  const std::string commit = response.header("x-repo-commit");
   const std::string etag = bare_etag(header("x-linked-etag", "etag"));
   const auto size = parse_number<u64>(header("x-linked-size", "content-length"));
-  if (!text::is_hex(commit, kSha1Digits) || !size ||
+  if (!text::is_hex(commit, kSha1Digits) ||
       !(text::is_hex(etag, kSha1Digits) || text::is_hex(etag, kSha256Digits))) {
     throw ConnectionError(
-        fmt::format("the hub gave no valid commit, hash and size for {} of {}; check HF_ENDPOINT "
-                    "and any proxy",
+        fmt::format("the hub gave no valid commit and hash for {} of {}; check HF_ENDPOINT and "
+                    "any proxy",
                     name, id_));
   }
-  return RemoteFile{commit, etag, *size};
+  return RemoteFile{commit, etag, size};
 }
 
 void Download::fetch_blob(std::string_view name, const RemoteFile& remote) {
   PartialBlob partial(cache_.blob(remote.etag));
-  if (partial.size() > remote.size) partial.clear();
-  if (remote.size - partial.size() > std::filesystem::space(options_.cache).available) {
-    throw Error(
-        fmt::format("{} of {} takes {} MiB, more than is free in {}; make room, or set "
-                    "HF_HUB_CACHE",
-                    name, id_, remote.size >> 20, text::printable(options_.cache.native())));
+  std::optional<u64> size = remote.size;
+  if (size) {
+    if (partial.size() > *size) partial.clear();
+    check_room(name, *size, partial);
   }
 
   u64 furthest = partial.size();
   const auto attempt = [&] {
-    if (partial.size() < remote.size) receive(name, remote.size, partial, furthest);
-    if (partial.size() < remote.size) throw TransientError(fmt::format("{} was cut off", name));
+    if (!size || partial.size() < *size) receive(name, size, partial, furthest);
+    if (size && partial.size() < *size) throw TransientError(fmt::format("{} was cut off", name));
     if (!partial.finish()) throw TransientError(fmt::format("{} does not match its hash", name));
   };
   retry(attempt, furthest);
-  if (progress_) progress_(fmt::format("downloading {}", name), remote.size, remote.size);
+  if (progress_) progress_(fmt::format("downloading {}", name), partial.size(), partial.size());
 }
 
-void Download::receive(std::string_view name, u64 size, PartialBlob& partial, u64& furthest) {
+void Download::check_room(std::string_view name, u64 size, const PartialBlob& partial) const {
+  if (size - partial.size() <= std::filesystem::space(options_.cache).available) return;
+  throw Error(
+      fmt::format("{} of {} takes {} MiB, more than is free in {}; make room, or set HF_HUB_CACHE",
+                  name, id_, size >> 20, text::printable(options_.cache.native())));
+}
+
+// An unknown `size` is taken from the response. If that has none either, the hash is the only
+// check.
+void Download::receive(std::string_view name, std::optional<u64>& size, PartialBlob& partial,
+                       u64& furthest) {
   const std::string stage = fmt::format("downloading {}", name);
   bool started = false;
-  const auto sink = [&](const Response& response, std::string_view piece) {
+  const auto start = [&](const Response& response) {
     // A 200 is the whole file, whatever range we asked for.
-    if (!std::exchange(started, true) && response.status == 200) partial.clear();
-    if (piece.size() > size - partial.size()) {
+    if (response.status == 200) partial.clear();
+    const auto length = parse_number<u64>(response.header("content-length"));
+    if (size || !length) return;
+    size = partial.size() + *length;
+    check_room(name, *size, partial);
+  };
+  const auto sink = [&](const Response& response, std::string_view piece) {
+    if (!std::exchange(started, true)) start(response);
+    if (size && piece.size() > *size - partial.size()) {
       partial.clear();
       throw TransientError(fmt::format("{} is longer than the hub announced", name));
     }
     partial.append(piece);
     furthest = std::max(furthest, partial.size());
     // The stage ends only once the hash is checked.
-    if (progress_ && partial.size() < size) progress_(stage, partial.size(), size);
+    if (progress_ && !size) progress_(stage, 0, 1);
+    if (progress_ && size && partial.size() < *size) progress_(stage, partial.size(), *size);
   };
   const Response response = http_.get(url(name), partial.size(), sink);
   if (response.status == 416) {

@@ -134,8 +134,9 @@ Response HttpClient::follow(std::string url, u64 offset, const Sink* sink) {
     if (response.redirect.empty()) return response;
     const std::string from = origin_of(url);
     const std::string to = origin_of(response.redirect);
-    if (sink == nullptr && to != from && response.headers.contains("x-repo-commit"))
-      return response;
+    const bool describes_file = response.headers.contains("x-linked-etag") ||
+                                (to != from && response.headers.contains("x-repo-commit"));
+    if (sink == nullptr && describes_file) return response;
     if (to.empty() || (from.starts_with("https:") && !to.starts_with("https:"))) {
       throw ConnectionError(
           fmt::format("{} redirects to an unsafe protocol", text::printable(from)));

@@ -49,8 +49,8 @@ class HttpClient {
 
   explicit HttpClient(HubOptions options);
 
-  /// Follows redirects, but stops at the hub's last word on the file: where it points to storage
-  /// on another host, that host's ETag is some other hash.
+  /// Follows redirects, but stops at the hub's last word on the file: where it points to storage,
+  /// on its own host or another, the storage's ETag is some other hash.
   Response head(const std::string& url);
 
   /// Follows redirects. Asks for the bytes from `offset` on, which the server is free to ignore.

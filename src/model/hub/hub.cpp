@@ -70,7 +70,7 @@ bool has_required_files(const fs::path& snapshot, Need need) {
 /// The snapshot of a model's main branch, with all the files that the cache knows it to need.
 struct Cached {
   fs::path snapshot;
-  std::vector<std::string_view> unknown{};  // Optional files that nobody has asked the hub about.
+  std::vector<std::string_view> unknown{};  // Optional files that the hub has not told of.
 };
 
 std::optional<Cached> find_cached(const Cache& cache, Need need) {
@@ -99,7 +99,7 @@ Cache choose_cache(const fs::path& root, const std::string& id, Need need) {
   return {root, names.front()};
 }
 
-fs::path download(Download& hub, const std::string& id, Need need) {
+void download(Download& hub, const std::string& id, Need need) {
   const auto require = [&](std::string_view name) {
     if (!hub.fetch(name)) refuse(id, fmt::format("the hub's copy has no {}", name));
   };
@@ -110,11 +110,11 @@ fs::path download(Download& hub, const std::string& id, Need need) {
   read_config(hub.snapshot());
   read_tokenizer_class(hub.snapshot());
 
-  if (!hub.fetch(file_names::kTokenizer)) {
+  if (!os::is_file(hub.snapshot() / file_names::kTokenizer)) {
     require(file_names::kVocabulary);
     require(file_names::kMerges);
   }
-  if (need == Need::kEverything && !hub.fetch(file_names::kWeights)) {
+  if (need != Need::kTokenizer && !hub.fetch(file_names::kWeights)) {
     if (!hub.fetch(file_names::kShardIndex)) {
       refuse(id, fmt::format("the hub's copy has no {}; if it has pytorch_model.bin, run `hf "
                              "download {} --local-dir FOLDER`; {}",
@@ -124,35 +124,52 @@ fs::path download(Download& hub, const std::string& id, Need need) {
       require(name);
   }
   hub.finish();
-  return hub.snapshot();
+}
+
+// Asks once about the optional files, since the cached model can run whatever the hub says.
+void complete(const Cached& cached, const Cache& cache, const std::string& id, Need need,
+              const HubOptions& options, const Progress& progress) {
+  std::optional<Download> hub;
+  try {
+    hub.emplace(spellings(id).front(), cache, options, progress, /*has_fallback=*/true);
+    if (hub->snapshot() != cached.snapshot) {  // The main branch has moved on.
+      download(*hub, id, need);
+      return;
+    }
+  } catch (const ConnectionError&) {
+    return;
+  } catch (const ModelError&) {
+    return;
+  }
+  hub->fetch_if_told(cached.unknown);
 }
 
 fs::path find_or_download(const std::string& id, Need need, const HubOptions& options,
                           const Progress& progress) {
   const Cache cache = choose_cache(options.cache, id, need);
-  const std::optional<Cached> cached = find_cached(cache, need);
-  if (cached && cached->unknown.empty()) return cached->snapshot;
+  std::optional<Cached> cached = find_cached(cache, need);
+  if (cached && (cached->unknown.empty() || need == Need::kWeights)) return cached->snapshot;
 
-  std::optional<Download> hub;
-  try {
-    if (!options.offline) hub.emplace(spellings(id).front(), cache, options, progress);
-  } catch (const ConnectionError&) {
-    if (!cached) throw;
-  } catch (const ModelError&) {
-    if (!cached) throw;
+  if (!options.offline) {
+    if (cached) {
+      complete(*cached, cache, id, need, options, progress);
+    } else {
+      Download hub(spellings(id).front(), cache, options, progress, /*has_fallback=*/false);
+      download(hub, id, need);
+    }
+    cached = find_cached(cache, need);
   }
-  if (hub) return download(*hub, id, need);
-
   if (!cached) {
-    throw ModelError(
-        fmt::format("{} is not a folder, and its main branch is not complete in the cache {}; run "
-                    "once without --offline, HF_HUB_OFFLINE and TRANSFORMERS_OFFLINE",
-                    id, text::printable(options.cache.native())));
+    throw ModelError(fmt::format(
+        "{} is not a folder, and its main branch is not complete in the cache {}; {}", id,
+        text::printable(options.cache.native()),
+        options.offline ? "run once without --offline, HF_HUB_OFFLINE and TRANSFORMERS_OFFLINE"
+                        : "try again, or delete the model from there"));
   }
   // Every load asks for the tokenizer first, so this is said once.
-  if (progress && need == Need::kTokenizer) {
-    progress(fmt::format("assuming that {} has no {}; one run that reaches the hub settles it", id,
-                         fmt::join(cached->unknown, ", ")),
+  if (progress && need == Need::kTokenizer && !cached->unknown.empty()) {
+    progress(fmt::format("assuming that {} has no {}; one run in which the hub answers settles it",
+                         id, fmt::join(cached->unknown, ", ")),
              1, 1);
   }
   return cached->snapshot;
