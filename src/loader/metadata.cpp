@@ -59,14 +59,23 @@ model::Config read_config(const ModelSource& source) {
   return model::read_config(folder, source.context);
 }
 
+ModelSource pin_to_cache(ModelSource source) {
+  try {
+    source.name =
+        locate(ModelSource{.name = source.name, .offline = true}, model::Need::kWeights, {});
+  } catch (const ModelError&) {  // NOLINT(bugprone-empty-catch): the load will download the rest
+  }
+  return source;
+}
+
 model::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress) {
   if (const auto available = os::available_memory(); available && *available < memory) {
-    throw ModelError(fmt::format(
+    throw os::NotEnoughMemory(fmt::format(
         "the model needs {} of memory and {} is available; free some, lower --ctx-size, "
         "or choose a smaller model",
         text::format_bytes(memory), text::format_bytes(*available)));
   }
-  const auto folder = locate(source, model::Need::kEverything, progress);
+  const auto folder = locate(source, model::Need::kWeights, progress);
 
   // A file that is missing or cut off is refused before its load is announced.
   const model::Checkpoint headers(folder);

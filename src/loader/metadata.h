@@ -23,6 +23,10 @@ ModelMetadata load_metadata(const ModelSource& source, const Progress& progress)
 /// The configuration alone, of a model whose metadata has been fetched.
 model::Config read_config(const ModelSource& source);
 
+/// For a second load in one run: if the weights are cached too, the source names their folder, so
+/// that the hub is not asked again about what it left unanswered.
+ModelSource pin_to_cache(ModelSource source);
+
 /// Fetches and reads the weights, for an engine that needs `memory` bytes in all. Throws ModelError
 /// before the download if the machine does not have them.
 model::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress);

@@ -38,7 +38,9 @@ tcp::acceptor listen_on(asio::io_context& context, const Address& address) {
       if (error == asio::error::address_in_use) break;
     }
   }
-  throw InputError(fmt::format("cannot listen on {}: {}", to_string(address), explain(error)));
+  const auto fault = fmt::format("cannot listen on {}: {}", to_string(address), explain(error));
+  if (error == asio::error::address_in_use) throw PortInUse(fault);
+  throw InputError(fault);
 }
 
 }  // namespace

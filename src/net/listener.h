@@ -5,9 +5,15 @@
 #include <optional>
 #include <string>
 
+#include "cryptogen/error.h"
 #include "net/link.h"
 
 namespace cryptogen::net {
+
+class PortInUse : public InputError {
+ public:
+  using InputError::InputError;
+};
 
 /// A TCP port on which a server waits for clients.
 class Listener {

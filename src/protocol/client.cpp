@@ -25,8 +25,9 @@ void require_memory_for(const Offer& offer) {
         return method->client_bytes(spec);
       });
   if (const auto available = os::available_memory(); available && *available < needed) {
-    throw ModelError(fmt::format("the server's model needs {} of memory here and {} is available",
-                                 text::format_bytes(needed), text::format_bytes(*available)));
+    throw os::NotEnoughMemory(
+        fmt::format("the server's model needs {} of memory here and {} is available",
+                    text::format_bytes(needed), text::format_bytes(*available)));
   }
 }
 

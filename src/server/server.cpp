@@ -23,7 +23,7 @@ u64 memory_to_load(const model::Config& config, const ServerOptions& options) {
   const u64 needed = memory.with(options.max_clients, 1);
   const u64 available = os::available_memory().value_or(needed);
   if (available < needed && available >= memory.with(1, 1)) {
-    throw ModelError(fmt::format(
+    throw os::NotEnoughMemory(fmt::format(
         "the model and {} clients need {} of memory and {} is available; lower --parallel",
         options.max_clients, text::format_bytes(needed), text::format_bytes(available)));
   }

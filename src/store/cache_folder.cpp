@@ -38,7 +38,7 @@ constexpr int kLockAttempts = 100;
 
 std::string to_hex(const Digest& digest) { return fmt::format("{:02x}", fmt::join(digest, "")); }
 
-// NAME.TAG.kv, or a draft of that. Release 0.1.0 wrote NAME.kv, and those share the empty tag.
+// NAME.TAG.kv, or a draft of that. Files named NAME.kv have no owner, and share the empty tag.
 struct FileName {
   std::string name;
   std::string tag;
@@ -165,12 +165,20 @@ fs::path CacheFolder::use(const Digest& name) const {
 
 void CacheFolder::remove(const Digest& name) const { ::unlink(find(name).c_str()); }
 
+std::vector<fs::path> CacheFolder::caches_in(const fs::path& folder) {
+  std::vector<fs::path> caches;
+  std::error_code error;
+  for (fs::directory_iterator entry(folder, error); entry != end(entry); entry.increment(error)) {
+    const auto parts = parse_file_name(entry->path());
+    if (parts && !parts->is_draft) caches.push_back(entry->path());
+  }
+  return caches;
+}
+
 fs::path CacheFolder::find(const Digest& name) const {
   const std::string wanted = to_hex(name);
-  std::error_code error;
-  for (fs::directory_iterator entry(path_, error); entry != end(entry); entry.increment(error)) {
-    const auto parts = parse_file_name(entry->path());
-    if (parts && parts->name == wanted && !parts->is_draft) return entry->path();
+  for (const fs::path& cache : caches_in(path_)) {
+    if (cache.filename().native().starts_with(wanted)) return cache;
   }
   return path_ / fmt::format("{}{}", wanted, kExtension);
 }

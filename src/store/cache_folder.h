@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <vector>
 
 #include "store/sealed_file.h"
 
@@ -26,6 +27,9 @@ class CacheFolder {
   std::filesystem::path use(const Digest& name) const;
 
   void remove(const Digest& name) const;
+
+  /// The finished caches in a folder, which need not exist.
+  static std::vector<std::filesystem::path> caches_in(const std::filesystem::path& folder);
 
  private:
   /// If there is no such file, a path at which there is none.

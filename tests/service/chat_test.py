@@ -2,20 +2,16 @@
 
 import json
 import os
-import pty
-import re
-import select
 import signal
 import subprocess
-import termios
-import tty
 import unittest
-from pathlib import Path
 
-from harness import NEAR_TIE, PATIENCE, PROGRAM, Relay, WithProgram, wait_until
+from harness import NEAR_TIE, PROGRAM, Relay, WithProgram
+from terminal import Terminal
 
 os.environ["TINY_LLAMA"] = "1"
 OPENING = 24
+IN_FLOAT = "--engine", "float", "--json", "-n", 1
 
 
 class Chat(WithProgram):
@@ -125,52 +121,90 @@ class Chat(WithProgram):
             )
             self.assertEqual(turn["prompt_tokens"], self.tokens_of("User: hi\nAssistant:"))
 
+    def test_a_refused_line_is_named_and_the_later_ones_go_on(self):
+        flags = "-m", self.model, "--engine", "float"
+        good = [b"hi", b"/usr/bin", b" /tmp"]
+        typed = b"\n".join([good[0], b"x" * 200, "é".encode() * 2_000_000, b"/claer", *good[1:]])
+        out, err = self.chat(*flags, "--json", "-n", 2, "-q", typed=typed, status=2)
+        self.assertRegex(
+            err,
+            r"\Acryptogen: line 2 of standard input: the context is full.*\n"
+            r"cryptogen: line 3 of standard input: the prompt has 4 MB.*\n"
+            r"cryptogen: line 4 of standard input: '/claer' is not a command.*/help.*\n\Z",
+        )
+        self.assertEqual(
+            [json.loads(line)["prompt_tokens"] for line in out.split("\n")[:-1]],
+            [turn["prompt_tokens"] for turn in self.turns(*flags, typed=b"\n".join(good))],
+        )
+
+    def prompt_from_file(self, text):
+        path = self.folder / "note.txt"
+        path.write_bytes(text.encode())
+        return self.turns("-m", self.model, "--engine", "float", "-f", path)[0]["prompt_tokens"]
+
+    def test_a_paste_is_one_turn_with_the_tokens_of_its_file(self):
+        note = "/exit\n\n120\t80 é\n\n\n\tend \n"
+        for redirect in "", "2>/dev/null":
+            with Terminal("-m", self.model, *IN_FLOAT, redirect=redirect) as terminal:
+                terminal.expect("", "> ")
+                for line_end in "\r", "\n", "\r\n":
+                    pasted = terminal.pasted(note.replace("\n", line_end))
+                    self.assertEqual(terminal.prompt_of(pasted), self.prompt_from_file(note))
+                    terminal.edit("/clear\r", "\n.*> ")
+                terminal.edit("\x04", "2004l")
+            self.assertEqual(terminal.status, 0)
+
+    def test_keys_type_tabs_and_line_ends_and_help_says_which(self):
+        with Terminal("-m", self.model, *IN_FLOAT) as terminal:
+            terminal.expect("", "/help.*> ")
+            terminal.edit("/help\r", "Alt-Enter +types a line end.*> ")
+            terminal.edit("/quit now\r", "not a command.*> ")
+            self.assertEqual(terminal.prompt_of("1\t2\x1b\r3"), self.prompt_from_file("1\t2\n3"))
+            os.kill(terminal.child, signal.SIGTERM)
+            terminal.expect("", "2004l")
+            self.assertTrue(terminal.is_canonical())
+        self.assertEqual(terminal.status, -signal.SIGTERM)
+
+    def test_a_paste_made_while_no_prompt_shows_arrives_whole(self):
+        server = self.serve(secured=False)
+        address = server.address
+        server.process.send_signal(signal.SIGSTOP)
+        with Terminal("--server", address, "--json", "-n", 1) as terminal:
+            terminal.expect("", "2004h")
+            terminal.expect(terminal.pasted("a\r\rb") + "\r", "201~")
+            server.process.send_signal(signal.SIGCONT)
+            self.assertEqual(terminal.next_prompt(), self.prompt_from_file("a\n\nb"))
+
+            # The kernel's own editing would keep only 4,095 bytes of this line.
+            server.process.send_signal(signal.SIGSTOP)
+            terminal.edit("c\r", "prefill: 0%")
+            terminal.expect(terminal.pasted("\x01" * 5000) + "\r", "")
+            server.process.send_signal(signal.SIGCONT)
+            self.assertGreater(int(terminal.expect("", r"would have (\d+) tokens")[1]), 5000)
+            terminal.edit("\x04", "2004l")
+
     def test_a_terminal_has_editing_and_ctrl_c_ends_only_the_answer(self):
         server = self.serve(secured=False)
-        flags = ["--server", server.address, "--ignore-eos", "-n", "100"]
-        child, terminal = pty.fork()
-        if child == 0:
-            os.execve(PROGRAM, [PROGRAM, "chat", *flags], {"TERM": "xterm", "HOME": self.folder})
-        self.addCleanup(os.close, terminal)
-
-        def type_and_await(keys, pattern):
-            os.write(terminal, keys.encode())
-            seen = b""
-            while not (found := re.search(pattern.encode(), seen, re.DOTALL)):
-                self.assertTrue(select.select([terminal], [], [], PATIENCE)[0], seen)
-                seen += os.read(terminal, 4096)
-            return found
-
-        def edit(keys, pattern):
-            """The prompt shows before libedit has taken the terminal and begun to read."""
-            wait_until(lambda: not termios.tcgetattr(terminal)[tty.LFLAG] & termios.ICANON)
-            wait_until(lambda: ") S " in Path(f"/proc/{child}/stat").read_text())
-            type_and_await(keys, pattern)
-
+        flags = "--server", server.address, "--ignore-eos", "-n", 100
         files = set(self.folder.iterdir())
-        try:
-            type_and_await("", "Ctrl-D.*> ")
-            edit("dropped", "dropped")
-            edit("\x03", "> ")
+        with Terminal(*flags, home=self.folder) as terminal:
+            terminal.expect("", "Ctrl-D.*> ")
+            terminal.edit("dropped", "dropped")
+            terminal.edit("\x03", "> ")
             server.process.send_signal(signal.SIGSTOP)
-            edit("no\r", "prefill: 0%")
-            type_and_await("\x03", r"\^C")
+            terminal.edit("no\r", "prefill: 0%")
+            terminal.expect("\x03", r"\^C")
             server.process.send_signal(signal.SIGCONT)
-            type_and_await("", "not part of the conversation.*> ")
-            edit("é\x01h\r", r"prefill: 100%.*\n.")
+            terminal.expect("", "not part of the conversation.*> ")
+            terminal.edit("é\x01h\r", r"prefill: 100%.*\n.")
             stopped = r"again quits.*prompt's (\d+) tokens were.*?(\d+) tokens? in .*> "
-            found = type_and_await("\x03", stopped)
+            found = terminal.expect("\x03", stopped)
             (expected,) = self.turns("-m", self.model, "--engine", "float", "-p", "hé")
             self.assertEqual(int(found[1]), len(expected["prompt_tokens"]))
             self.assertLess(int(found[2]), 100)
-            edit("x" * 160 + "\r", "the context is full.*> ")
-            edit("\x04", "\n")
-        except BaseException:
-            os.kill(child, signal.SIGKILL)
-            raise
-        finally:
-            status = os.waitpid(child, 0)[1]
-        self.assertEqual(status, 0)
+            terminal.edit("x" * 160 + "\r", "the context is full.*> ")
+            terminal.edit("\x04", "\n")
+        self.assertEqual(terminal.status, 0)
         self.assertEqual(set(self.folder.iterdir()), files)
 
 

@@ -138,6 +138,29 @@ class Recovery(WithProgram):
             flags = "-m", self.model, "-p", "xy", "-n", 1, *self.cached
             self.assertIn(said, self.finish(self.start(*flags))[1])
 
+    def test_a_half_that_the_file_no_longer_names_is_pruned(self):
+        file, folder = self.cached[1], self.folder / "prompt.server"
+
+        def halves_after_run(*flags):
+            self.finish(self.start("-m", self.model, "-p", "xy", "-n", 1, *self.cached, *flags))
+            return set(folder.glob("*.kv"))
+
+        seen = halves_after_run()
+        (folder / "notes.kv.txt").write_text("mine")
+        for lose in file.unlink, lambda: file.write_bytes(file.read_bytes()[:-1]):
+            lose()
+            halves = halves_after_run()
+            self.assertEqual((len(halves), halves & seen), (1, set()))
+            seen |= halves
+        self.assertEqual((folder / "notes.kv.txt").read_text(), "mine")
+
+        # A later release may be able to read this file.
+        file.write_text("CryptoGen prompt of another version")
+        self.assertEqual(halves_after_run(), halves)
+        # A folder that was named may hold other files' halves.
+        file.unlink()
+        self.assertLess(halves, halves_after_run("--cache-dir", folder))
+
     @unittest.skipUnless(shutil.which("haproxy"), "haproxy is not installed")
     def test_the_replica_in_use_is_killed_behind_haproxy(self):
         replicas = [self.serve(), self.serve()]

@@ -1,7 +1,7 @@
 add_executable(cryptogen
   arguments.cpp backend.cpp bench.cpp chat.cpp console.cpp failure.cpp gateway.cpp generate.cpp
   generation.cpp json.cpp key_file.cpp line_editor.cpp main.cpp monitor.cpp own_server.cpp
-  perplexity.cpp serve.cpp)
+  paste_mode.cpp perplexity.cpp prompt.cpp serve.cpp)
 target_compile_definitions(cryptogen PRIVATE CRYPTOGEN_VERSION="${PROJECT_VERSION}")
 target_link_libraries(cryptogen PRIVATE cryptogen::cryptogen cryptogen_bench cryptogen_gateway
                                         CLI11::CLI11 nlohmann_json::nlohmann_json

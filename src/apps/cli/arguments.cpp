@@ -96,9 +96,9 @@ void add_no_kv_cache(CLI::App& app, bool& flag) {
 void add_prompt(CLI::App& app, PromptSource& prompt,
                 const std::string& help = "The prompt; without one, stdin is read") {
   CLI::Option* text = add_text(app, "-p,--prompt", prompt.text, help);
-  CLI::Option* file = add_text(app, "-f,--file", prompt.file, "A text file that holds the prompt")
-                          ->type_name("FILE")
-                          ->excludes(text);
+  CLI::Option* file = add_text(app, "-f,--file", prompt.file,
+                               "A text file with the prompt, or what comes before -p; - is stdin")
+                          ->type_name("FILE");
   add_text(app, "--binary-file", prompt.binary_file, "A file whose exact bytes are the prompt")
       ->type_name("FILE")
       ->excludes(text, file);
@@ -181,7 +181,8 @@ void describe(CLI::App& app, Generate& command) {
 }
 
 void describe(CLI::App& app, Chat& command) {
-  add_prompt(app, command.turn.prompt, "One question; without it, each line of stdin is a turn");
+  add_prompt(app, command.turn.prompt,
+             "One question; without it or -f, each line of stdin is a turn");
   add_text(app, "--system", command.system, "The system message, in place of the model's own");
   add_path(app, "--messages", command.messages, "Earlier messages, as OpenAI's JSON list")
       ->excludes("--system");
@@ -279,6 +280,7 @@ void describe(CLI::App& app, Bench& command) {
 void describe(CLI::App& app, ServeParent& command) {
   app.add_flag("--reveal-logits", command.reveal_logits);
   add_path(app, "--cache-dir", command.cache_dir, "");
+  app.add_option("--alias", command.alias);
   add_linear(app, command.linear);
   add_context(app, command.context);
   add_chat_template(app, command.chat_template);

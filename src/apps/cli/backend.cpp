@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "apps/cli/key_file.h"
+#include "loader/metadata.h"
 
 namespace cryptogen::cli {
 namespace {
@@ -54,14 +55,20 @@ Client Backend::connect() {
 
   const LinearMethod linear = placement_.linear.value_or(LinearMethod::kPrepared);
   if (placement_.clear) {
-    Client client = Client::in_the_clear(source_, *placement_.clear, console_.progress(), linear);
+    Client client = Client::in_the_clear(api::pin_to_cache(source_), *placement_.clear,
+                                         console_.progress(), linear);
     console_.note(fmt::format("the {} engine runs in the clear: this run is not private",
                               placement_.clear == ClearEngine::kFixed ? "fixed" : "float"));
     return client;
   }
   if (!own_server_) {
-    own_server_.emplace(common_, ServeParent{needs_.logits, cache_dir_for(placement_), linear,
-                                             source_.context, source_.chat_template});
+    const std::filesystem::path cache_dir = cache_dir_for(placement_);
+    // A folder that the user named may hold other files' halves too.
+    if (cache_dir != placement_.cache_dir) pruner_.emplace(options_.prompt_cache, cache_dir);
+    Common common = common_;
+    common.model = api::pin_to_cache(source_);
+    own_server_.emplace(common, ServeParent{needs_.logits, cache_dir, linear, source_.context,
+                                            source_.chat_template, model_.name()});
   }
   return own_server_->connect(options_);
 }

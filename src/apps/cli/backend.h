@@ -4,6 +4,7 @@
 
 #include "apps/cli/commands.h"
 #include "apps/cli/own_server.h"
+#include "store/orphan_pruner.h"
 
 namespace cryptogen::cli {
 
@@ -40,6 +41,7 @@ class Backend {
 
   std::optional<Client> greeted_;  // The connection that brought the model's facts, until used.
   ModelInfo model_;
+  std::optional<store::OrphanPruner> pruner_;
   std::optional<OwnServer> own_server_;
 };
 

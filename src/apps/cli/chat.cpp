@@ -2,13 +2,16 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <cstdio>
 #include <functional>
-#include <iostream>
 #include <utility>
 
+#include "apps/cli/failure.h"
 #include "apps/cli/generation.h"
 #include "apps/cli/json.h"
 #include "apps/cli/line_editor.h"
+#include "apps/cli/prompt.h"
 #include "apps/gateway/messages.h"
 #include "base/os/signals.h"
 #include "base/text/bounded_json.h"
@@ -21,6 +24,18 @@ namespace {
 
 constexpr std::string_view kStopping = "stopping; Ctrl-C again quits";
 
+constexpr std::array kHelp{
+    "Enter      sends the message; a paste waits for it, with its tabs and line ends",
+    "Alt-Enter  types a line end, as does Esc and then Enter",
+    "Ctrl-C     ends an answer, or drops what is typed", "/clear     starts a new conversation",
+    "/exit      ends the program, as does Ctrl-D"};
+
+/// The fault lies with one message, so the conversation can go on without it.
+class RefusedMessage : public InputError {
+ public:
+  using InputError::InputError;
+};
+
 std::vector<ChatMessage> first_messages(const Chat& command) {
   if (command.system) return {{ChatRole::kSystem, *command.system}};
   if (command.messages.empty()) return {};
@@ -29,12 +44,18 @@ std::vector<ChatMessage> first_messages(const Chat& command) {
   const std::string json = text::decode_text(text::read_bytes(command.messages), name);
   try {
     const auto list = text::parse_bounded(json);
-    // Unlike a request's, this list is followed by a turn.
+    // The list may be empty, since the user's turn is added to it.
     if (list.is_array() && list.empty()) return {};
     return gateway::read_messages(list, "messages");
   } catch (const InputError& error) {
     throw InputError(fmt::format("{}: {}", text::printable(name), error.what()));
   }
+}
+
+size_t bytes_in(std::span<const ChatMessage> messages) {
+  size_t bytes = 0;
+  for (const ChatMessage& message : messages) bytes += message.content.size();
+  return bytes;
 }
 
 class Conversation {
@@ -44,15 +65,18 @@ class Conversation {
         json_(common.json || command.turn.logprobs > 0),
         start_(first_messages(command)),
         options_(options_of(command.turn, console)),
-        backend_(command.turn.placement, common, needs_of(options_), console) {
+        backend_(command.turn.placement, common, needs_of(options_), console),
+        limit_(model()) {
     options_.reuse_cache = true;
     options_.public_prefix = !command.no_public_prefix;
     std::ranges::copy(model().chat_stop_strings(), std::back_inserter(options_.stop_strings));
     clear();
+    limit_.check(bytes_in(start_));
     model().check_request(model().format_chat(messages_), options_);
   }
 
   const ModelInfo& model() const { return backend_.model(); }
+  const SizeLimit& limit() const { return limit_; }
 
   /// Loads the weights, if they are this command's to load.
   Client& client() { return client_ ? *client_ : client_.emplace(backend_.connect()); }
@@ -82,7 +106,8 @@ class Conversation {
   }
 
  private:
-  std::vector<Token> prompt_for(std::span<const ChatMessage> messages) const {
+  std::vector<Token> prompt_for(std::span<const ChatMessage> messages) const try {
+    limit_.check(messages.back().content.size());
     std::vector<Token> prompt = model().format_chat(messages);
     if (prompt.size() > model().shape().context) {
       throw InputError(fmt::format(
@@ -92,6 +117,8 @@ class Conversation {
     }
     model().check_prompt(prompt);
     return prompt;
+  } catch (const InputError& error) {
+    throw RefusedMessage(error.what());
   }
 
   // Stopping waits for the step, or the chunk of the prompt, under way. That keeps the cache.
@@ -117,9 +144,18 @@ class Conversation {
   std::vector<ChatMessage> start_;
   GenerateOptions options_;
   Backend backend_;
+  SizeLimit limit_;
   std::optional<Client> client_;
   std::vector<ChatMessage> messages_;
 };
+
+// A slash and a word, on a line of its own. A path or a C comment is text.
+bool looks_like_command(std::string_view line) {
+  constexpr std::string_view kLetters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz?";
+  const std::string_view word = line.substr(0, line.find_first_of(" \t"));
+  return word.size() > 1 && word[0] == '/' && line.find('\n') == std::string_view::npos &&
+         word.find_first_not_of(kLetters, 1) == std::string_view::npos;
+}
 
 // Returns false at the end of the conversation.
 bool take_line(Conversation& conversation, std::string line, Console& console,
@@ -129,31 +165,75 @@ bool take_line(Conversation& conversation, std::string line, Console& console,
   if (words == "/clear") {
     conversation.clear();
     console.note("a new conversation");
+  } else if (words == "/help") {
+    for (const char* help : kHelp) console.announce(help);
+  } else if (looks_like_command(line)) {
+    throw RefusedMessage(
+        fmt::format("'{}' is not a command, and was not sent; see /help, or put a space before it",
+                    text::printable(words)));
   } else if (!words.empty()) {
     conversation.take_turn(std::move(line), stop);
   }
   return true;
 }
 
-void converse_by_lines(Conversation& conversation, Console& console) {
-  size_t number = 0;
-  for (std::string line; std::getline(std::cin, line);) {
-    if (line.ends_with('\r')) line.pop_back();
-    const std::string name = fmt::format("line {} of standard input", ++number);
-    if (!take_line(conversation, text::decode_text(line, name), console)) return;
+struct Line {
+  std::string start;  // All of it, unless it is over the limit.
+  size_t size = 0;
+};
+
+std::optional<Line> read_line(size_t limit) {
+  Line line;
+  for (int byte = getchar_unlocked(); byte != '\n'; byte = getchar_unlocked()) {
+    if (byte == EOF) return line.size > 0 ? std::optional(std::move(line)) : std::nullopt;
+    if (++line.size <= limit) line.start += static_cast<char>(byte);
   }
+  return line;
 }
 
-void converse_on_terminal(Conversation& conversation, Console& console) {
+// Bytes that are not UTF-8 end the run, since the lines after them are in that encoding too.
+std::string text_of(Line line, const SizeLimit& limit, std::string_view name) {
+  try {
+    limit.check(line.size);
+  } catch (const InputError& error) {
+    throw RefusedMessage(error.what());
+  }
+  if (line.start.ends_with('\r')) line.start.pop_back();
+  return text::decode_text(line.start, name);
+}
+
+void converse_by_lines(Conversation& conversation, Console& console) {
+  const SizeLimit& limit = conversation.limit();
+  size_t number = 0;
+  bool refused = false;
+  while (std::optional<Line> line = read_line(limit.bytes())) {
+    const std::string name = fmt::format("line {} of standard input", ++number);
+    try {
+      if (!take_line(conversation, text_of(std::move(*line), limit, name), console)) break;
+    } catch (const RefusedMessage& error) {
+      console.announce(fmt::format("cryptogen: {}: {}", name, error.what()));
+      refused = true;
+    }
+  }
+  if (refused) throw InputWasRefused();
+}
+
+void converse_on_terminal(const Chat& command, const Common& common, Console& console) {
+  LineEditor editor;  // First, for the sake of a paste that is made while the model loads.
+  Conversation conversation(command, common, console);
   conversation.client().set_up();
-  console.note(fmt::format(
-      "talking to {}; Ctrl-C ends an answer, /clear the conversation, Ctrl-D the program",
-      conversation.model().name()));
-  LineEditor editor;
-  while (std::optional<std::string> line = editor.read()) {
+  console.note(
+      fmt::format("talking to {}; Ctrl-C ends an answer, Ctrl-D the program, and /help says more",
+                  conversation.model().name()));
+  while (const std::optional<std::string> typed = editor.read()) {
     try {
       const os::StopOnSignal stop(os::StopOnSignal::kInterrupt);
-      if (!take_line(conversation, std::move(*line), console, stop.token())) return;
+      // A second Ctrl-C kills the program, with no chance to give the terminal back.
+      const std::stop_callback give_back(stop.token(), PasteMode::pause);
+      // A paste gives the text that -f would give for the same file.
+      const std::string text = text::decode_text(*typed, "the message");
+      const std::string message(text::without_final_line_end(text));
+      if (!take_line(conversation, message, console, stop.token())) return;
     } catch (const InputError& error) {
       console.announce(error.what());
     }
@@ -166,10 +246,12 @@ void run(const Chat& command, const Common& common, Console& console) {
   const PromptSource& source = command.turn.prompt;
   if (source.text || source.file || source.binary_file) {
     std::string text = read_prompt(source, console);
-    return Conversation(command, common, console).take_turn(std::move(text));
+    Conversation conversation(command, common, console);
+    const UnreadInputNotice notice(source, console);
+    return conversation.take_turn(std::move(text));
   }
+  if (isatty(STDIN_FILENO) == 1) return converse_on_terminal(command, common, console);
   Conversation conversation(command, common, console);
-  if (isatty(STDIN_FILENO) == 1) return converse_on_terminal(conversation, console);
   converse_by_lines(conversation, console);
 }
 

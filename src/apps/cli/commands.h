@@ -44,7 +44,7 @@ struct Placement {
   std::optional<ChatTemplate> chat_template;
 };
 
-/// At most one is given. With none, the prompt is the text on standard input.
+/// A binary file stands alone. With none of the three, the prompt is the text on standard input.
 struct PromptSource {
   std::optional<std::string> text;
   std::optional<std::string> file;
@@ -118,6 +118,7 @@ struct ServeParent {
   LinearMethod linear = LinearMethod::kPrepared;
   size_t context = 0;
   std::optional<ChatTemplate> chat_template;
+  std::string alias;
 };
 
 /// What a Child is started with to time a pass.

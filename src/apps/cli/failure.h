@@ -5,6 +5,9 @@
 
 namespace cryptogen::cli {
 
+/// Ends the program with the status for bad input, whose lines have been written already.
+class InputWasRefused : public std::exception {};
+
 /// How an exception ends the program.
 struct Failure {
   int status;

@@ -5,6 +5,7 @@
 
 #include "apps/cli/generation.h"
 #include "apps/cli/json.h"
+#include "apps/cli/prompt.h"
 
 namespace cryptogen::cli {
 
@@ -13,8 +14,10 @@ void run(const Generate& command, const Common& common, Console& console) {
   const std::string text = read_prompt(command.prompt, console);
   const GenerateOptions options = options_of(command, console);
   Backend backend(command.placement, common, needs_of(options), console);
+  SizeLimit(backend.model()).check(text.size());
   const std::vector<Token> prompt = backend.model().tokenize_prompt(text);
   backend.model().check_request(prompt, options);
+  const UnreadInputNotice notice(command.prompt, console);
 
   bool started = false;
   const auto stream = [&](Token /*token*/, std::string_view piece) {
@@ -33,6 +36,7 @@ void run(const Tokenize& command, const Common& common, Console& console) {
   const std::string text = read_prompt(command.prompt, console);
   const std::vector<Token> tokens =
       ModelInfo::load(common.model, console.progress()).tokenize_prompt(text);
+  const UnreadInputNotice notice(command.prompt, console);
   console.print(fmt::format("[{}]\n", fmt::join(tokens, ", ")));
   console.detail(fmt::format("{} bytes, {} tokens", text.size(), tokens.size()));
 }

@@ -1,12 +1,10 @@
 #include "apps/cli/generation.h"
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <limits>
 
 #include "base/text/numerals.h"
-#include "base/text/text.h"
 #include "client/generate.h"
 
 namespace cryptogen::cli {
@@ -36,17 +34,6 @@ std::string closing_line(const Generation& generation) {
 }
 
 }  // namespace
-
-std::string read_prompt(const PromptSource& source, Console& console) {
-  if (source.text) return *source.text;
-  if (source.binary_file) return text::read_bytes(*source.binary_file);
-
-  const std::string path = source.file.value_or("-");
-  if (path == "-" && isatty(STDIN_FILENO) == 1) console.note("type a prompt, then Ctrl-D");
-  const std::string text =
-      text::decode_text(text::read_bytes(path), path == "-" ? "standard input" : path);
-  return std::string(text::without_final_line_end(text));
-}
 
 GenerateOptions options_of(const Generate& command, Console& console) {
   return {.max_tokens = command.max_tokens < 0 ? std::numeric_limits<size_t>::max()

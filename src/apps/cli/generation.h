@@ -6,8 +6,6 @@
 
 namespace cryptogen::cli {
 
-std::string read_prompt(const PromptSource& source, Console& console);
-
 GenerateOptions options_of(const Generate& command, Console& console);
 Needs needs_of(const GenerateOptions& options);
 

@@ -12,6 +12,7 @@
 #include "apps/cli/arguments.h"
 #include "apps/cli/failure.h"
 #include "base/os/cgroup.h"
+#include "base/os/child.h"
 #include "base/os/signals.h"
 #include "base/parallel.h"
 #include "crypto/he/kernels/kernels.h"
@@ -69,6 +70,8 @@ int run_program(int argc, const char* const* argv) {
     return 0;
   } catch (const OutputClosed&) {
     return 0;
+  } catch (const InputWasRefused&) {
+    return os::kExitBadInput;
   } catch (const std::exception& error) {
     const auto [status, message] = describe_failure(error);
     if (child) {

@@ -16,7 +16,8 @@ std::vector<std::string> arguments_for(const Common& common, const ServeParent& 
   if (common.verbosity == Verbosity::kQuiet) arguments.emplace_back("--quiet");
   if (settings.reveal_logits) arguments.emplace_back("--reveal-logits");
   if (settings.linear == LinearMethod::kPaper) arguments.emplace_back("--linear=paper");
-  arguments.insert(arguments.end(), {"--ctx-size", std::to_string(settings.context)});
+  arguments.insert(arguments.end(),
+                   {"--ctx-size", std::to_string(settings.context), "--alias", settings.alias});
   for (const auto& [name, format] : chat_templates()) {
     if (settings.chat_template == format) arguments.push_back("--chat-template=" + name);
   }
@@ -56,6 +57,7 @@ void run(const ServeParent& command, const Common& common, Console& console) {
        .max_clients = 1,
        .reveal_timings = true,
        .cache_dir = command.cache_dir,
+       .alias = command.alias,
        .linear = command.linear},
       console.progress());
   console.print("ready\n");

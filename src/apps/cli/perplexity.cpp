@@ -44,7 +44,7 @@ std::string to_text(const Perplexity& result) {
 
 void run(const Score& command, const Common& common, Console& console) {
   const std::vector<std::string> texts = read_texts(command.file);
-  // A context may be short unless more is asked for, and a longer window does ask.
+  // A window past the default context raises the context.
   ModelSource source = common.model;
   Placement placement = command.placement;
   if (command.windows.window > model::kShortContext) {

@@ -5,8 +5,15 @@
 #include <string_view>
 
 #include "base/integers.h"
+#include "cryptogen/error.h"
 
 namespace cryptogen::os {
+
+/// A model does not fit in the memory that is free now.
+class NotEnoughMemory : public ModelError {
+ public:
+  using ModelError::ModelError;
+};
 
 /// How many more bytes this process can take without swapping or being killed: the least that the
 /// machine and any enclosing cgroup have left. Empty if the system does not say.

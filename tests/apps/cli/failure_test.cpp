@@ -36,7 +36,7 @@ TEST_F(Failure, WrongUsage) {
   expect_error(run({"gen\nerate"}), 2, "gen erate");
   expect_error(run({"generate", "--frobnicate"}), 2, "cryptogen generate --help");
   expect_error(run({"generate", "-n", "-2"}), 2, "'-2' is not a whole number");
-  expect_error(run({"generate", "-p", "a", "-f", "b"}), 2, "excludes");
+  expect_error(run({"generate", "-p", "a", "--binary-file", "b"}), 2, "excludes");
   expect_error(run({"generate", "--engine", "quick"}), 2, "secure|fixed|float");
   expect_error(run({"generate", "--server", "no port"}), 2, "HOST:PORT");
   expect_error(run({"generate", "--server", "no port", "--engine", "float"}), 2, "local model");
@@ -64,6 +64,18 @@ TEST_F(Failure, BadText) {
   expect_error(run(on_model({"perplexity", "-f", file("a.jsonl", "{}")})), 2, "line 1");
 }
 
+TEST_F(Failure, AHugePromptIsRefusedByItsSize) {
+  const std::string text(5'000'000, 'a');
+  const std::string prompt = file("prompt", text);
+  const std::string list = file("list", R"([{"role": "user", "content": ")" + text + R"("}])");
+  for (const Arguments& arguments : {Arguments{"generate", "-f", prompt},
+                                     {"generate", "--binary-file", prompt},
+                                     {"chat", "-f", prompt},
+                                     {"chat", "--messages", list}}) {
+    expect_error(run(on_model(arguments)), 2, "MB, too much for the model's context of 160");
+  }
+}
+
 TEST_F(Failure, AMissingModel) {
   expect_error(run({"generate", "-m", folder_ / "absent"}), 2, "absent");
   expect_error(run({"generate"}), 2, "openai-community/gpt2");
@@ -88,13 +100,16 @@ TEST_F(Failure, AModelTooLargeForTheMachine) {
       fs::path(model_) / "config.json",
       R"({"model_type": "gpt2", "n_embd": 4096, "n_inner": 65536, "n_head": 32, "n_layer": 1000})");
   for (const char* engine : {"secure", "float"}) {
-    expect_error(run(on_model({"generate", "--engine", engine})), 2, "TB of memory");
+    expect_error(run(on_model({"generate", "--engine", engine})), 1, "TB of memory");
   }
 }
 
 TEST_F(Failure, APortIsRefusedBeforeTheModelIsRead) {
   const net::Listener taken("127.0.0.1", 0);
-  expect_error(run({"serve", "--port", std::to_string(taken.port())}), 2, "in use");
+  const std::string port = std::to_string(taken.port());
+  expect_error(run({"serve", "--port", port}), 1, "in use");
+  expect_error(run({"serve", "--port", "0", "--metrics-port", port}), 1, "in use");
+  expect_error(run({"gateway", "--port", port}), 1, "in use");
   expect_error(run({"serve", "--port", "0", "--host", "0.0.0.0"}), 2, "'0.0.0.0'");
 }
 

@@ -61,6 +61,29 @@ TEST_F(Output, APromptOnTheCommandLineStaysText) {
   EXPECT_EQ(run(on_model({"tokenize", "-p", "\x01\x02"})).out, "[1, 2]\n");
 }
 
+TEST_F(Output, AFileComesBeforeThePromptOnTheCommandLine) {
+  const std::string path = file("note", "a\r\nb\r\n");
+  for (const std::string& name : {path, "-"s, "/dev/stdin"s}) {
+    const Outcome outcome = start(on_model({"tokenize", "-p", "c", "-f", name}), path).finish();
+    EXPECT_EQ(parse(outcome), Json(encode("a\nb\nc")));
+    EXPECT_EQ(outcome.err, "");
+  }
+  EXPECT_EQ(json({"tokenize", "-p", "c", "-f", "-"}), Json(encode("c")));
+}
+
+TEST_F(Output, InputThatWaitsUnreadGetsOneLineEvenWhenQuiet) {
+  for (const Arguments& arguments : {Arguments{"tokenize", "-p", "a"},
+                                     {"tokenize", "-q", "-f", file("other", "a")},
+                                     {"generate", "-q", "-p", "a", "-n", "1", "--engine", "float"},
+                                     {"chat", "-q", "-p", "a", "-n", "1", "--engine", "float"}}) {
+    const Outcome outcome = start(on_model(arguments), file("in", "unread")).finish();
+    EXPECT_EQ(outcome.status, 0);
+    EXPECT_TRUE(holds(outcome.err, "standard input is left unread; -f -"));
+    EXPECT_EQ(outcome.err.find('\n'), outcome.err.size() - 1);
+    EXPECT_EQ(start(on_model(arguments), file("empty", "")).finish().err, "");
+  }
+}
+
 TEST_F(Output, GenerateStartsItsOwnServerAndPrintsOnlyTheContinuation) {
   const Arguments request{"generate", "-p",           "the dog",    "-n",
                           "3",        "--ignore-eos", "--logprobs", "2"};
