@@ -10,6 +10,10 @@ namespace cryptogen::test {
 
 using Integers = std::vector<i64>;
 
+inline void append(Integers& all, const Integers& more) {
+  all.insert(all.end(), more.begin(), more.end());
+}
+
 /// Runs the same function as both parties.
 template <class Body>
 void as_both(Body body) {

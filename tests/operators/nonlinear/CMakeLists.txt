@@ -1,1 +1,3 @@
-cryptogen_test(nonlinear SOURCES nonlinear_test.cpp swiglu_test.cpp LIBRARIES cryptogen_nonlinear)
+cryptogen_test(nonlinear
+  SOURCES messages_test.cpp nonlinear_test.cpp swiglu_test.cpp twins_test.cpp
+  LIBRARIES cryptogen_nonlinear)

@@ -1,5 +1,5 @@
-// Each twin is tested against the real function, and each protocol against its twin. The two round
-// at random, so they agree to within a few units and not bit for bit.
+// Each twin against the real function, and each protocol at the edges of its range. Where a
+// protocol rounds at random, twins_test.cpp holds it closer to its twin.
 
 #include <gtest/gtest.h>
 
@@ -16,13 +16,13 @@
 #include "operators/nonlinear/swiglu.h"
 #include "operators/nonlinear/with_triples.h"
 #include "support/sharing.h"
-#include "support/statistics.h"
 
 namespace cryptogen::nonlinear {
 namespace {
 
 using mpc::Party;
 using mpc::Ring;
+using test::append;
 using test::as_both;
 using test::Integers;
 using test::integers_under;
@@ -31,10 +31,6 @@ using test::share;
 
 Ring prime() { return Ring::odd(he::Parameters().plain().value()); }
 double real(i64 units, int fraction) { return std::ldexp(static_cast<double>(units), -fraction); }
-
-void append(Integers& all, const Integers& more) {
-  all.insert(all.end(), more.begin(), more.end());
-}
 
 i64 twin_of(const Activation& gelu, i64 x, Dither& dither) {
   gelu({&x, 1}, dither);
@@ -68,12 +64,15 @@ TEST(Gelu, EachFormFollowsItsOwnFunction) {
   Dither dither(1);
   for (const GeluForm form : {GeluForm::kTanh, GeluForm::kErf}) {
     const Gelu gelu(form, 9, Gelu::kFraction);
+    constexpr int kDraws = 16;
     double error = 0;
     for (i64 x = -(3 << Gelu::kFraction); x < -(2 << Gelu::kFraction); ++x) {
-      error += real(twin_of(gelu, x, dither), Gelu::kFraction) -
-               exact_gelu(form, real(x, Gelu::kFraction));
+      for (int draw = 0; draw < kDraws; ++draw) {
+        error += real(twin_of(gelu, x, dither), Gelu::kFraction) -
+                 exact_gelu(form, real(x, Gelu::kFraction));
+      }
     }
-    EXPECT_NEAR(error / (1 << Gelu::kFraction), 0, 8e-5);
+    EXPECT_NEAR(error / (kDraws << Gelu::kFraction), 0, 5e-5);
   }
 }
 
@@ -291,21 +290,6 @@ TEST(Maximum, HoldsForRowsOfEveryLengthWithTies) {
   });
 }
 
-TEST(Activation, ItsMessagesLookUniformWhenEveryShareIsZero) {
-  const Gelu gelu(GeluForm::kTanh, 9, 13);
-  as_both([&](Party& party) {
-    std::vector<mpc::Words> messages;
-    party.link().observe([&](net::Direction direction, std::span<const u8> message) {
-      if (direction == net::Direction::kReceived)
-        messages.emplace_back(message.begin(), message.end());
-    });
-    gelu(party, {Ring::power_of_two(46), 35, mpc::Words(4096)});
-    party.link().observe({});
-    EXPECT_GE(messages.size(), 7);
-    for (const mpc::Words& message : messages) EXPECT_TRUE(test::looks_uniform(message, 256));
-  });
-}
-
 TEST(Argmax, FindsTheFirstLargestWhereverItIs) {
   as_both([](Party& party) {
     const Ring ring = Ring::power_of_two(20);
@@ -315,6 +299,13 @@ TEST(Argmax, FindsTheFirstLargestWhereverItIs) {
       Integers values = integers_under(kLargest, count);
       values.back() = values[winner] = kLargest;
       EXPECT_EQ(opened(party, argmax(party, share(party, values, ring))), Integers{winner});
+    }
+    // The fixed engine's choice, among many ties and among few.
+    for (const i64 limit : {3, 100, 1 << 18}) {
+      Integers values = integers_under(limit, 5000, limit);
+      std::ranges::reverse(values);
+      EXPECT_EQ(opened(party, argmax(party, share(party, values, ring))),
+                Integers{std::ranges::max_element(values) - values.begin()});
     }
   });
 }
