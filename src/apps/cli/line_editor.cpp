@@ -20,6 +20,8 @@ constexpr int kRememberedLines = 1000;
 // Between two of these marks, a prompt's characters take no room on the screen.
 constexpr char kInvisible = '\1';
 
+std::FILE* screen() { return screen_descriptor() == STDOUT_FILENO ? stdout : stderr; }
+
 // It asks for bracketed pastes again, since a shell turns them off while the job is suspended.
 const char* prompt(EditLine* /*editor*/) { return "\1\x1b[?2004h\1> "; }
 
@@ -32,7 +34,10 @@ unsigned char insert_paste(EditLine* editor, wint_t /*key*/) {
   constexpr std::wstring_view kClosing = L"\x1b[201~";
   std::wstring text;
   for (wchar_t letter = 0, previous = 0; !text.ends_with(kClosing); previous = letter) {
-    if (el_wgetc(editor, &letter) != 1) return CC_FATAL;  // After Ctrl-C, this clears the line.
+    if (el_wgetc(editor, &letter) != 1) {
+      std::fputc('\n', screen());
+      return CC_FATAL;  // After Ctrl-C, this starts an empty line.
+    }
     if (letter == L'\0' || (letter == L'\n' && previous == L'\r')) continue;
     text += letter == L'\r' ? L'\n' : letter;
   }
@@ -52,8 +57,6 @@ void bind_keys(EditLine* editor) {
   // By default libedit swaps CR and LF, which would make two line ends of a pasted CRLF.
   el_set(editor, EL_SETTY, "-d", "-icrnl", "-inlcr", nullptr);
 }
-
-std::FILE* screen() { return screen_descriptor() == STDOUT_FILENO ? stdout : stderr; }
 
 EditLine* open_editor() {
   // In any other locale libedit would drop or recode what is typed in UTF-8.
