@@ -6,13 +6,6 @@ endif()
 
 find_package(PkgConfig REQUIRED)
 
-# Not every system gives Asio a CMake package or a pkg-config file. Its header has 1.22.1 as 102201.
-find_path(ASIO_INCLUDE_DIR asio.hpp REQUIRED)
-file(STRINGS ${ASIO_INCLUDE_DIR}/asio/version.hpp asio_version REGEX "^#define ASIO_VERSION ")
-if(NOT asio_version MATCHES " ([0-9]+)" OR CMAKE_MATCH_1 LESS 102200)
-  message(FATAL_ERROR "Asio 1.22 or later is needed, and the one in ${ASIO_INCLUDE_DIR} is older")
-endif()
-
 find_package(Boost 1.74 CONFIG REQUIRED)
 # utfcpp's CMake package names its target differently in versions 3 and 4.
 find_path(UTFCPP_INCLUDE_DIR utf8/checked.h PATH_SUFFIXES utf8cpp REQUIRED)

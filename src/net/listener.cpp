@@ -4,9 +4,9 @@
 
 #include <utility>
 
-#include <asio/executor_work_guard.hpp>
-#include <asio/io_context.hpp>
-#include <asio/ip/tcp.hpp>
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
 
 #include "cryptogen/error.h"
 #include "net/address.h"
@@ -15,9 +15,11 @@
 namespace cryptogen::net {
 namespace {
 
+namespace asio = boost::asio;
 using asio::ip::tcp;
+using boost::system::error_code;
 
-std::string explain(const asio::error_code& error) {
+std::string explain(const error_code& error) {
   if (error == asio::error::address_in_use) return "the port is in use; choose another";
   if (error == asio::error::access_denied) return "the port needs privileges; choose a higher one";
   if (error == asio::error::host_not_found) return "the host is unknown";
@@ -27,13 +29,13 @@ std::string explain(const asio::error_code& error) {
 // A name such as localhost may have addresses that this machine cannot bind; the first that it can
 // is taken. A port in use ends the search, or clients of that name would reach two servers.
 tcp::acceptor listen_on(asio::io_context& context, const Address& address) {
-  asio::error_code error;
+  error_code error;
   const auto entries = tcp::resolver(context).resolve(address.host, std::to_string(address.port),
                                                       tcp::resolver::numeric_service, error);
   for (const auto& entry : entries) {
     try {
       return {context, entry.endpoint(), /*reuse_addr=*/true};
-    } catch (const asio::system_error& failure) {
+    } catch (const boost::system::system_error& failure) {
       error = failure.code();
       if (error == asio::error::address_in_use) break;
     }
@@ -89,7 +91,7 @@ std::optional<int> Listener::accept_socket() {
   if (state_->context.stopped()) return std::nullopt;
   std::optional<int> accepted;
   // A stopped context is never run again, so the handler cannot be called once `accepted` is gone.
-  state_->acceptor.async_accept([&](const asio::error_code& error, tcp::socket socket) {
+  state_->acceptor.async_accept([&](const error_code& error, tcp::socket socket) {
     if (error) throw ConnectionError(fmt::format("cannot accept a client: {}", error.message()));
     accepted = socket.release();
   });

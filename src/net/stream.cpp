@@ -13,17 +13,19 @@
 #include <climits>
 #include <utility>
 
-#include <asio/connect.hpp>
-#include <asio/generic/stream_protocol.hpp>
-#include <asio/io_context.hpp>
-#include <asio/ip/tcp.hpp>
+#include <boost/asio/connect.hpp>
+#include <boost/asio/generic/stream_protocol.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
 
 #include "cryptogen/error.h"
 
 namespace cryptogen::net {
 namespace {
 
+namespace asio = boost::asio;
 using asio::ip::tcp;
+using boost::system::error_code;
 using Protocol = asio::generic::stream_protocol;
 
 constexpr int kLocalBufferSize = 4 << 20;
@@ -33,7 +35,7 @@ constexpr int kKeepAliveIdleSeconds = 60;
 constexpr int kKeepAliveIntervalSeconds = 10;
 constexpr int kKeepAliveProbes = 6;
 
-std::string describe(const asio::error_code& error) {
+std::string describe(const error_code& error) {
   std::string text = error.message();
   if (!text.empty()) text[0] = static_cast<char>(std::tolower(static_cast<u8>(text[0])));
   return text;
@@ -41,7 +43,7 @@ std::string describe(const asio::error_code& error) {
 
 int connect_to(const Address& address, std::chrono::milliseconds timeout) {
   asio::io_context context;
-  asio::error_code error;
+  error_code error;
   const auto endpoints = tcp::resolver(context).resolve(address.host, std::to_string(address.port),
                                                         tcp::resolver::numeric_service, error);
   if (error) {
@@ -51,9 +53,8 @@ int connect_to(const Address& address, std::chrono::milliseconds timeout) {
 
   tcp::socket socket(context);
   error = asio::error::timed_out;
-  asio::async_connect(socket, endpoints, [&](const asio::error_code& result, const tcp::endpoint&) {
-    error = result;
-  });
+  asio::async_connect(socket, endpoints,
+                      [&](const error_code& result, const tcp::endpoint&) { error = result; });
   context.run_for(timeout);
   if (error) {
     throw ConnectionError(fmt::format("no server at {} ({}); start one with `cryptogen serve`",
@@ -81,7 +82,7 @@ void tune(int socket, int family) {
   set(IPPROTO_TCP, TCP_KEEPCNT, kKeepAliveProbes);
 }
 
-std::optional<size_t> transferred(size_t size, const asio::error_code& error) {
+std::optional<size_t> transferred(size_t size, const error_code& error) {
   if (error && error != asio::error::would_block && error != asio::error::interrupted) {
     return std::nullopt;
   }
@@ -113,14 +114,14 @@ Stream::Stream(int socket) try : state_(State::owning(socket)) {
   state_->socket.non_blocking(true);
   close_on_exec(socket);
   tune(socket, state_->socket.local_endpoint().protocol().family());
-} catch (const asio::system_error& error) {
+} catch (const boost::system::system_error& error) {
   throw ConnectionError(fmt::format("cannot use the socket ({})", describe(error.code())));
 }
 
 Stream::~Stream() = default;
 
 std::optional<size_t> Stream::read_some(std::span<u8> out) {
-  asio::error_code error;
+  error_code error;
   const size_t size = state_->socket.read_some(asio::buffer(out.data(), out.size()), error);
   return transferred(size, error);
 }
@@ -128,7 +129,7 @@ std::optional<size_t> Stream::read_some(std::span<u8> out) {
 std::optional<size_t> Stream::write_some(std::span<const u8> head, std::span<const u8> body) {
   const std::array buffers{asio::buffer(head.data(), head.size()),
                            asio::buffer(body.data(), body.size())};
-  asio::error_code error;
+  error_code error;
   const size_t size = state_->socket.write_some(buffers, error);  // Asio suppresses SIGPIPE.
   return transferred(size, error);
 }
@@ -144,7 +145,7 @@ bool Stream::wait(Until until, Clock::time_point deadline) {
     const int ready = poll(&request, 1, static_cast<int>(std::min<i64>(left, INT_MAX)));
     if (ready > 0) return true;
     if (ready < 0 && errno != EINTR) {
-      const asio::error_code error(errno, asio::system_category());
+      const error_code error(errno, boost::system::system_category());
       throw ConnectionError(fmt::format("cannot wait on the socket ({})", describe(error)));
     }
   }
@@ -157,6 +158,13 @@ void Stream::shut_down() noexcept {
 }
 
 bool Stream::is_shut_down() const { return state_->shut_down; }
+
+void Stream::stop_reading() noexcept { shutdown(state_->socket.native_handle(), SHUT_RD); }
+
+bool Stream::has_ended() const {
+  pollfd request{.fd = state_->socket.native_handle(), .events = POLLRDHUP, .revents = 0};
+  return poll(&request, 1, 0) > 0;
+}
 
 std::string Stream::peer_address() const {
   tcp::endpoint peer;

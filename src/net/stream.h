@@ -10,8 +10,8 @@
 
 namespace cryptogen::net {
 
-/// The bytes under a Link: a connected socket that knows nothing of messages. Only `wait` blocks,
-/// and only it and `shut_down` may be called from a second thread.
+/// The bytes under a Link: a connected socket that knows nothing of messages. Only `wait` blocks.
+/// A second thread may wait, shut it down, and ask whether it has ended.
 class Stream {
  public:
   using Clock = std::chrono::steady_clock;
@@ -40,6 +40,12 @@ class Stream {
   /// Ends both directions, and wakes a thread that is in `wait`.
   void shut_down() noexcept;
   bool is_shut_down() const;
+
+  /// Ends reading alone, as if the peer had finished writing.
+  void stop_reading() noexcept;
+
+  /// Whether either side has hung up, though bytes may be left to read.
+  bool has_ended() const;
 
   /// "HOST:PORT", or nothing if the socket is a local one or has ended.
   std::string peer_address() const;
