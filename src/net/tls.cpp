@@ -24,6 +24,10 @@ std::string take_openssl_error() {
   return reason != nullptr ? reason : "unknown error";
 }
 
+[[noreturn]] void throw_failure() {
+  throw ConnectionError(fmt::format("TLS failed ({})", take_openssl_error()));
+}
+
 void require_pem(int result, const std::filesystem::path& path, std::string_view what) {
   if (result == 1) return;
   throw InputError(fmt::format("{}: cannot be used as {} ({})",
@@ -130,10 +134,14 @@ bool Tls::handshake() {
 }
 
 void Tls::write(std::span<const u8> plain) {
-  size_t written = 0;
-  if (SSL_write_ex(connection_.get(), plain.data(), plain.size(), &written) != 1) {
-    throw ConnectionError(fmt::format("TLS failed ({})", take_openssl_error()));
+  if (sealed_ >= kRecordsPerKey) {
+    // The peer counts its own records, so it is not asked to update too.
+    if (SSL_key_update(connection_.get(), SSL_KEY_UPDATE_NOT_REQUESTED) != 1) throw_failure();
+    sealed_ = 0;
   }
+  size_t written = 0;
+  if (SSL_write_ex(connection_.get(), plain.data(), plain.size(), &written) != 1) throw_failure();
+  sealed_ += (plain.size() + kRecordSize - 1) / kRecordSize;
 }
 
 std::optional<size_t> Tls::read(std::span<u8> out) {
@@ -143,7 +151,7 @@ std::optional<size_t> Tls::read(std::span<u8> out) {
   const int error = SSL_get_error(connection_.get(), 0);
   if (error == SSL_ERROR_WANT_READ) return 0;
   if (error == SSL_ERROR_ZERO_RETURN) return std::nullopt;
-  throw ConnectionError(fmt::format("TLS failed ({})", take_openssl_error()));
+  throw_failure();
 }
 
 }  // namespace cryptogen::net

@@ -40,6 +40,10 @@ class Tls {
   /// The most plaintext that one record holds.
   static constexpr size_t kRecordSize = size_t{16} << 10;
 
+  /// Each end updates its sending key once that has sealed this many records, of 1 GiB at most.
+  /// RFC 8446, section 5.5, allows AES-GCM 2^24.5, and OpenSSL leaves the counting to its caller.
+  static constexpr size_t kRecordsPerKey = size_t{1} << 16;
+
   /// The server's end.
   explicit Tls(const TlsContext& context);
 
@@ -63,6 +67,7 @@ class Tls {
 
  private:
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> connection_;
+  size_t sealed_ = 0;  // Records under the current sending key.
 };
 
 }  // namespace cryptogen::net

@@ -52,6 +52,44 @@ TEST_F(Secured, MessagesOfEverySizeCrossAndTheWireIsWhatIsCounted) {
   });
 }
 
+TEST_F(Secured, EachEndUpdatesItsKeyLongBeforeTheLimit) {
+  static_assert(Tls::kRecordsPerKey <= size_t{1} << 20);
+  Tls near(client, "localhost");
+  Tls far(server);
+  const auto pass = [](Tls& from, Tls& to) {
+    const Bytes wire = from.take_output();
+    if (!wire.empty()) to.feed(wire);
+    return wire.size();
+  };
+  while (!near.handshake() || !far.handshake()) {
+    pass(near, far);
+    far.handshake();
+    pass(far, near);
+    near.handshake();
+    pass(near, far);
+  }
+
+  constexpr size_t kOverhead = 22;
+  constexpr size_t kKeyUpdate = kOverhead + 5;
+  for (const auto& [from, to] : {std::pair{&near, &far}, std::pair{&far, &near}}) {
+    // One write of three records, and then a record for each.
+    Bytes large(2 * Tls::kRecordSize + 1);
+    from->write(large);
+    ASSERT_EQ(pass(*from, *to), large.size() + 3 * kOverhead);
+    while (to->read(large) != 0) {
+    }
+    std::vector<size_t> updates;
+    for (size_t record = 3; record <= 2 * Tls::kRecordsPerKey; ++record) {
+      const auto sent = static_cast<u8>(record);
+      from->write({&sent, 1});
+      if (pass(*from, *to) == kKeyUpdate + kOverhead + 1) updates.push_back(record);
+      u8 received = 0;
+      ASSERT_TRUE(to->read({&received, 1}) == 1 && received == sent) << record;
+    }
+    EXPECT_EQ(updates, (std::vector{Tls::kRecordsPerKey, 2 * Tls::kRecordsPerKey}));
+  }
+}
+
 TEST_F(Secured, TheCertificateMustBeTrustedAndNameTheHost) {
   connect(client, "127.0.0.1", [](Link& link) { link.exchange({}, 0); });
   for (const char* host : {"other.invalid", "127.0.0.2"}) {
