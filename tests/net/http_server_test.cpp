@@ -4,6 +4,7 @@
 
 #include <future>
 
+#include "base/pause.h"
 #include "net/http/request_parser.h"
 #include "support/holds.h"
 
@@ -24,6 +25,13 @@ class HttpServer : public testing::Test {
       return {.stream = [fails = request.path == "/broken"](const Response::Write& write) {
         for (const char* piece : {"a", "", "0123456789"}) write(piece);
         if (fails) throw std::runtime_error("broken");
+      }};
+    }
+    if (request.path == "/hold") {
+      return {.stream = [stop = request.abandoned](const Response::Write& write) {
+        write("holding");
+        pause_for(std::chrono::hours(1), stop);
+        write("abandoned");
       }};
     }
     if (request.path != "/wait") return {.body = request.method + " " + request.body};
@@ -67,7 +75,8 @@ class HttpServer : public testing::Test {
   std::shared_future<void> seen = abandoned.get_future();
   net::Listener listener{"127.0.0.1", 0};
   const net::Address address{"127.0.0.1", listener.port()};
-  const Server server{std::move(listener), 10, [this](const Request& r) { return answer(r); }};
+  std::optional<Server> server{std::in_place, std::move(listener), 10,
+                               [this](const Request& r) { return answer(r); }};
 };
 
 TEST_F(HttpServer, ABodyStaysBytesAndHasALimit) {
@@ -138,6 +147,26 @@ TEST_F(HttpServer, CallersThatStallMakeWay) {
   std::vector<std::unique_ptr<net::Stream>> crowd;
   while (crowd.size() < Server::kMaxCallers + 3) crowd.push_back(call("GET / HT"));
   EXPECT_TRUE(holds(read(*call("GET / HTTP/1.1\r\n\r\n")), "HTTP/1.1 200"));
+  EXPECT_TRUE(holds(read(*crowd.front()), "HTTP/1.1 503"));
+}
+
+TEST_F(HttpServer, CallersBeyondTheLimitWaitForAPlace) {
+  std::vector<std::unique_ptr<net::Stream>> crowd;
+  while (crowd.size() < Server::kMaxCallers) {
+    crowd.push_back(call("GET /hold HTTP/1.1\r\n\r\n"));
+    read(*crowd.back(), "holding");
+  }
+  const auto late = call("GET / HTTP/1.1\r\n\r\n");
+  EXPECT_FALSE(late->wait(Until::kReadable, net::Stream::Clock::now() + std::chrono::seconds(1)));
+  crowd.pop_back();
+  EXPECT_TRUE(holds(read(*late), "HTTP/1.1 200"));
+}
+
+TEST_F(HttpServer, ClosingLetsAHandlerFinishItsAnswer) {
+  const auto stream = call("GET /hold HTTP/1.1\r\n\r\n");
+  read(*stream, "holding");
+  server.reset();
+  EXPECT_TRUE(holds(read(*stream), "abandoned"));
 }
 
 }  // namespace

@@ -46,8 +46,8 @@ void send(net::Stream& stream, std::string_view text) {
   }
 }
 
-// False if the caller sent nothing at all, as browsers do on their spare connections.
-bool read_request(net::Stream& stream, RequestParser& parser) {
+// False if the caller left or timed out without a byte, as browsers do on their spare connections.
+bool read_request(net::Stream& stream, RequestParser& parser, const std::stop_token& stop) {
   const auto deadline = Clock::now() + kRequestTime;
   bool invited = false;
   for (bool is_first = true; !parser.is_done(); is_first = false) {
@@ -57,8 +57,8 @@ bool read_request(net::Stream& stream, RequestParser& parser) {
     }
     const std::string bytes = receive(stream, deadline);
     if (bytes.empty()) {
-      parser.request().fault = 400;
-      return !is_first;
+      parser.request().fault = stop.stop_requested() ? 503 : 400;
+      return !is_first || stop.stop_requested();
     }
     parser.push(bytes);
   }
@@ -99,9 +99,11 @@ void write_response(net::Stream& stream, const Response& response, bool with_bod
 
 }  // namespace
 
-void exchange(net::Stream& stream, size_t body_limit, const Handler& handler) {
+void exchange(net::Stream& stream, size_t body_limit, const std::stop_token& stop,
+              const Handler& handler) {
+  const std::stop_callback on_stop(stop, [&] { stream.stop_reading(); });
   RequestParser parser(body_limit);
-  if (!read_request(stream, parser)) return;
+  if (!read_request(stream, parser, stop)) return;
   Request& request = parser.request();
   request.is_head = request.method == "HEAD";
   if (request.is_head) request.method = "GET";
