@@ -37,7 +37,7 @@ struct ClientOptions {
   std::filesystem::path prompt_cache{};
 
   /// How often in a row `generate` connects again, after growing pauses, when it loses the server.
-  /// It carries on from its last token. `Client::connect` only.
+  /// It carries on from its last token. A connection that had ended before the call costs none.
   std::size_t retries = 0;
 
   /// Takes one line about each trouble that costs time but not the answer: a queue, a lost
@@ -57,18 +57,25 @@ enum class ClearEngine {
 /// The party that owns the prompt, the output and the only secret key. One thread at a time.
 ///
 /// A request that does not suit the model throws InputError before any cryptography runs, and
-/// leaves the client as it was. After a ConnectionError or a ProtocolError the client is closed,
-/// and every further request throws, unless it is a `generate` and the options allow retries.
+/// leaves the client as it was. If a request fails or is cancelled half-way, or the server drops an
+/// idle connection, the next request connects again. A client that has no way to, since it has a
+/// single socket or runs in the clear, is closed instead.
 class Client {
  public:
   enum class Direction { kSent, kReceived };
   using TrafficObserver = std::function<void(Direction, std::span<const std::uint8_t> message)>;
+
+  /// Returns a new stream socket that is connected to the server, or throws ConnectionError.
+  using SocketSource = std::function<int()>;
 
   /// Greets the server at "HOST:PORT". Needs no model files.
   static Client connect(std::string_view address, const ClientOptions& options = {});
 
   /// Takes over a connected stream socket, and greets the server at its other end.
   static Client adopt(int socket, const ClientOptions& options = {});
+
+  /// The same with a socket from `source`, and with another whenever it must connect again.
+  static Client adopt(const SocketSource& source, const ClientOptions& options = {});
 
   /// Loads a model into this process. Throws ModelError if it would not fit in memory.
   /// The fixed engine takes its number formats and errors from `linear`.
@@ -91,6 +98,10 @@ class Client {
   /// Whether every further request will throw, so that a new client is needed.
   bool is_closed() const;
 
+  /// Whether the connection is open, or else the server would take a new one, which this opens and
+  /// closes to find out. Any thread may ask, also during a request. True in the clear.
+  bool server_is_up() const;
+
   /// What the KV cache takes in the memory of the party that holds it.
   std::uint64_t cache_bytes() const;
 
@@ -103,8 +114,9 @@ class Client {
   /// with a prompt cache, since the prompt decides whether its key is kept.
   void set_up();
 
-  /// Continues `prompt`, by default with the likeliest tokens. An empty prompt stands for the
-  /// end-of-text token. Each call starts a new text, though it may reuse the last one's cache.
+  /// Continues `prompt`, by default with the likeliest tokens. An empty prompt stands for
+  /// `ModelInfo::start_token`, and is refused if the model has none. Each call starts a new text,
+  /// though it may reuse the last one's cache.
   Generation generate(std::span<const Token> prompt, const GenerateOptions& options = {},
                       const TokenCallback& on_token = {});
 

@@ -30,7 +30,8 @@ struct Sampling {
   double presence_penalty = 0;
   double frequency_penalty = 0;
 
-  /// Each filter is off at its default, and otherwise needs a server that reveals its logits.
+  /// Each filter is off at its default. Otherwise it needs a server that reveals its logits, unless
+  /// the sampling `is_greedy`.
   std::size_t top_k = 0;
   double top_p = 1;
   double min_p = 0;
@@ -38,6 +39,9 @@ struct Sampling {
   /// Divides the biased logit of each token in the prompt or the output, or multiplies it if it is
   /// negative. Like a filter, it needs a server that reveals its logits unless it is 1.
   double repetition_penalty = 1;
+
+  /// Whether only the likeliest token can be chosen.
+  bool is_greedy() const { return temperature == 0 || top_k == 1 || top_p == 0 || min_p == 1; }
 };
 
 struct Generation;
@@ -46,7 +50,8 @@ struct GenerateOptions {
   /// Generation also ends with the token that follows a full context.
   std::size_t max_tokens = 32;
 
-  /// Go on past the end-of-text token, which then appears in the text.
+  /// Go on past the end-of-text token, which then appears in the text, as no other special token
+  /// does.
   bool ignore_end_of_text = false;
 
   /// How many of the likeliest tokens to report at each step. Any at all needs a server that
@@ -57,7 +62,7 @@ struct GenerateOptions {
   Progress progress{};
 
   /// Cancels the generation. Asked from the token callback, it leaves the client ready for another
-  /// request. Asked from another thread, it does not wait for the step, and may close the client.
+  /// request. Asked from another thread, it does not wait for the step, and may end the connection.
   std::stop_token stop{};
 
   /// Without the cache, every step runs the whole text through prefill again. The answer is the
@@ -72,7 +77,8 @@ struct GenerateOptions {
   Sampling sampling{};
 
   /// The text ends just before the first of these to appear. Text that may be the start of one is
-  /// held back until that is known.
+  /// held back until that is known. A special token has no text, and ends the generation if one
+  /// of these holds its spelling.
   std::vector<std::string> stop_strings{};
 
   /// With `logprobs`, report on the prompt's tokens too. No cache can then be reused.

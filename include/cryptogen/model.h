@@ -77,6 +77,10 @@ class ModelInfo {
   /// a token lies outside the vocabulary.
   std::string detokenize(std::span<const Token> tokens) const;
 
+  /// Whether a generated token's bytes go into `Generation::text`. An end token's do only if the
+  /// options go on past it, and no other special token's do.
+  bool has_text(Token token, const GenerateOptions& options) const;
+
   /// None if the model has a template that is neither ChatML nor Llama 3's.
   std::optional<ChatTemplate> chat_template() const;
 

@@ -83,7 +83,9 @@ struct ServerOptions {
   /// must not be able to read it: with its own key, one could decrypt activations there.
   std::filesystem::path cache_dir{};
 
-  /// The most bytes of caches in that folder. Those used longest ago make way for new ones.
+  /// The most bytes of caches in that folder. To make room, the API key that holds the most bytes
+  /// loses the cache that it used longest ago. A save is refused rather than let one key crowd out
+  /// the others; docs/operating.md has the rule.
   std::uint64_t cache_quota = 20'000'000'000;
 
   /// The model's name for clients: printable UTF-8 of up to 256 bytes. If empty, its Hugging Face

@@ -12,6 +12,15 @@ namespace {
 constexpr u64 kFloatBytesPerParameter = 4;
 constexpr u64 kFixedBytesPerParameter = 12;
 
+net::Link adopted(int socket, const ClientOptions& options) {
+  net::Link link = net::Link::adopt(socket, "the server");
+  if (options.tls || !options.tls_ca.empty()) {
+    throw InputError("TLS needs the server's name, so use Client::connect");
+  }
+  link.set_timeout(options.timeout);
+  return link;
+}
+
 }  // namespace
 
 Client Client::connect(std::string_view address, const ClientOptions& options) {
@@ -19,14 +28,16 @@ Client Client::connect(std::string_view address, const ClientOptions& options) {
 }
 
 Client Client::adopt(int socket, const ClientOptions& options) {
-  const auto link = std::make_shared<net::Link>(net::Link::adopt(socket, "the server"));
-  if (options.tls || !options.tls_ca.empty()) {
-    throw InputError("TLS needs the server's name, so use Client::connect");
-  }
-  link->set_timeout(options.timeout);
+  const auto link = std::make_shared<net::Link>(adopted(socket, options));
   ClientOptions once = options;
   once.retries = 0;
-  return Client(std::make_unique<api::Session>([link] { return std::move(*link); }, once));
+  return Client(std::make_unique<api::Session>([link] { return std::move(*link); }, once,
+                                               api::Session::Redial::kNever));
+}
+
+Client Client::adopt(const SocketSource& source, const ClientOptions& options) {
+  const auto dial = [source, options] { return adopted(source(), options); };
+  return Client(std::make_unique<api::Session>(dial, options));
 }
 
 Client Client::in_the_clear(const ModelSource& source, ClearEngine engine, const Progress& progress,
@@ -55,6 +66,8 @@ std::string Client::server_target() const { return session_->server_target(); }
 bool Client::reveals_logits() const { return session_->reveals_logits(); }
 
 bool Client::is_closed() const { return session_->is_closed(); }
+
+bool Client::server_is_up() const { return session_->server_is_up(); }
 
 std::uint64_t Client::cache_bytes() const { return session_->cache_bytes(); }
 

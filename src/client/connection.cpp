@@ -13,6 +13,8 @@ namespace {
 // A greeting takes no work, so this much silence means that the port is some other service's.
 constexpr std::chrono::milliseconds kGreetingTimeout = std::chrono::seconds(30);
 
+constexpr std::chrono::seconds kProbeTimeout{5};
+
 net::Link& admitted(net::Link& link, const ClientOptions& options, const std::stop_token& stop) {
   const std::stop_callback on_stop(stop, link.aborter());
   protocol::greet_server(link, protocol::credential_of(options.api_key));
@@ -51,6 +53,19 @@ Dial dial_to(std::string_view address, const ClientOptions& options) {
     if (tls) link.connect_tls(*tls, server.host);
     return link;
   };
+}
+
+bool answers(const Dial& dial, const ClientOptions& options) try {
+  net::Link link = dial();
+  link.set_timeout(kProbeTimeout);
+  protocol::greet_server(link, protocol::credential_of(options.api_key));
+  if (protocol::receive_place(link) == 0) {
+    // It takes the offer and says goodbye, so that the server counts no failure.
+    const protocol::Client visitor(link, Prg::from_system(), Prg::from_system());
+  }
+  return true;
+} catch (const Error&) {
+  return false;
 }
 
 Connection::Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop)

@@ -14,6 +14,9 @@ using Dial = std::function<net::Link()>;
 /// Throws InputError now if the address or the trusted certificates cannot be used.
 Dial dial_to(std::string_view address, const ClientOptions& options);
 
+/// Whether a server on a new link greets us, and has a place for us or one in its queue.
+bool answers(const Dial& dial, const ClientOptions& options);
+
 /// A link, and the client party on it.
 struct Connection {
   /// Greets the server and waits for a place. The client starts with a fresh secret key.

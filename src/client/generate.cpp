@@ -150,10 +150,11 @@ class Generator {
 
   // The text that the newest token lets out.
   std::string spell(Token token) {
-    const bool ends_text = config_.is_end(token) && !options_.ignore_end_of_text;
+    const std::string_view spelling = session_.metadata().tokenizer.bytes_of(token);
+    const bool is_shown = session_.model().has_text(token, options_);
+    const bool ends_text = !is_shown && (config_.is_end(token) || stops_.mention(spelling));
     const bool is_last = ends_text || result_.tokens.size() == limit_;
-    std::string piece =
-        characters_.push(ends_text ? "" : session_.metadata().tokenizer.bytes_of(token));
+    std::string piece = characters_.push(is_shown ? spelling : "");
     if (is_last) piece += characters_.finish();
     piece = stops_.push(piece);
     if (is_last) piece += stops_.finish();
@@ -186,6 +187,11 @@ std::string_view use_of_logits(const GenerateOptions& options) {
 }
 
 }  // namespace api
+
+bool ModelInfo::has_text(Token token, const GenerateOptions& options) const {
+  if (metadata_->config.is_end(token)) return options.ignore_end_of_text;
+  return !metadata_->tokenizer.is_special(token);
+}
 
 void ModelInfo::check_request(std::span<const Token> prompt, const GenerateOptions& options) const {
   check_prompt(prompt);

@@ -110,8 +110,10 @@ Perplexity Client::perplexity(std::span<const Document> documents,
       throw InputError("the reference model has another shape; compare a model with itself");
     }
     result.reference.emplace();
+    reference.reopen({});
     reference.forget();
   }
+  session_->reopen({});
   session_->forget();
 
   for (const Window& window : windows) {

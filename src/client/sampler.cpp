@@ -60,8 +60,8 @@ void check_sampling(const Sampling& sampling, size_t vocabulary) {
 }
 
 bool needs_logits(const Sampling& sampling) {
-  return sampling.top_k > 0 || sampling.top_p < 1 || sampling.min_p > 0 ||
-         sampling.repetition_penalty != 1;
+  const bool filters = sampling.top_k > 0 || sampling.top_p < 1 || sampling.min_p > 0;
+  return (filters && !sampling.is_greedy()) || sampling.repetition_penalty != 1;
 }
 
 Sampler::Sampler(const Sampling& sampling, size_t vocabulary, std::span<const Token> prompt)
@@ -83,8 +83,8 @@ void Sampler::prepare(std::span<const Token> generated) {
   offsets_ = shifts_;
   std::vector<u64> words(offsets_.size());
   noise_.fill(words);
-  for (size_t i = 0; i < words.size(); ++i)
-    offsets_[i] += sampling_->temperature * gumbel(words[i]);
+  const double temperature = sampling_->is_greedy() ? 0 : sampling_->temperature;
+  for (size_t i = 0; i < words.size(); ++i) offsets_[i] += temperature * gumbel(words[i]);
 }
 
 Token Sampler::choose(std::span<const float> logits) const {
@@ -109,7 +109,7 @@ std::vector<double> Sampler::penalize_repeats(std::span<const float> logits) con
 std::vector<Token> Sampler::candidates(std::span<const double> logits) const {
   std::vector<Token> tokens(logits.size());
   std::iota(tokens.begin(), tokens.end(), 0);
-  if (!needs_logits(*sampling_) || sampling_->temperature == 0) return tokens;
+  if (!needs_logits(*sampling_) || sampling_->is_greedy()) return tokens;
 
   const auto score = [&](Token token) { return logits[token] + shifts_[token]; };
   std::ranges::stable_sort(tokens, std::greater(), score);

@@ -16,7 +16,8 @@ namespace cryptogen::api {
 /// Throws InputError, naming the setting, if one is out of range.
 void check_sampling(const Sampling& sampling, size_t vocabulary);
 
-/// Whether any filter is on, or the repetition penalty, which depends on a logit's sign.
+/// Whether a filter can change the choice, or the repetition penalty, which depends on a logit's
+/// sign, is on.
 bool needs_logits(const Sampling& sampling);
 
 class Sampler {

@@ -14,8 +14,8 @@ namespace {
 
 constexpr std::string_view kSetUpStage = "set-up";
 
-// None at first, since the server may only have dropped an idle connection. Then half a second,
-// doubling up to eight, each stretched at random so that a server's clients do not return at once.
+// None at first, since another replica may be ready. Then half a second, doubling up to eight,
+// each stretched at random so that a server's clients do not return at once.
 void back_off(size_t retry, const std::stop_token& stop) {
   if (retry == 1) return;
   const std::chrono::milliseconds least(500 << std::min<size_t>(retry - 2, 4));
@@ -24,20 +24,40 @@ void back_off(size_t retry, const std::stop_token& stop) {
 
 }  // namespace
 
-Session::Session(Dial dial, ClientOptions options)
+Session::Session(Dial dial, ClientOptions options, Redial redial)
     : dial_(std::move(dial)),
       options_(std::move(options)),
       prompt_cache_(options_.prompt_cache.empty()
                         ? nullptr
                         : std::make_unique<PromptCache>(options_.prompt_cache, options_.on_notice)),
       connection_(connect({})),
-      model_(model_of(*connection_)) {}
+      model_(model_of(*connection_)) {
+  if (redial == Redial::kNever) dial_ = nullptr;
+}
 
 Session::Session(std::unique_ptr<engine::Decoder> clear, ModelMetadata metadata)
     : clear_(std::move(clear)), model_(std::move(metadata)) {}
 
 std::string Session::server_target() const {
   return connection_ ? connection_->client.server_target() : "";
+}
+
+bool Session::server_is_up() const {
+  return clear_ || link_is_open() || (dial_ && answers(dial_, options_));
+}
+
+bool Session::link_is_open() const {
+  const std::scoped_lock lock(open_check_mutex_);
+  return open_check_();
+}
+
+void Session::reopen(const std::stop_token& stop) {
+  if (!dial_) return;
+  if (!closed_ && !link_is_open()) {
+    notify("the server has closed the idle connection; opening another");
+    closed_ = true;
+  }
+  if (closed_) reconnect(stop);
 }
 
 void Session::observe(std::function<void(net::Direction, std::span<const u8>)> observer) {
@@ -48,7 +68,8 @@ void Session::observe(std::function<void(net::Direction, std::span<const u8>)> o
 void Session::require_logits(std::string_view purpose) const {
   if (!reveals_logits()) {
     throw InputError(fmt::format(
-        "the server keeps its logits secret; for {}, start it with --reveal-logits", purpose));
+        "the server keeps its logits secret; do without {}, or start it with --reveal-logits",
+        purpose));
   }
 }
 
@@ -68,6 +89,7 @@ void Session::set_up(Cost& cost, const std::stop_token& stop, const Progress& pr
 
 void Session::set_up_early() {
   if (prompt_cache_) return;
+  reopen({});
   Cost cost;
   set_up(cost, {}, {});
   unreported_ = cost;
@@ -110,7 +132,7 @@ size_t Session::advance(const Target& target, const Feed& feed, const GenerateOp
 
   for (size_t retry = 1; !either.stop_requested(); ++retry) {
     try {
-      if (closed_ && options_.retries > 0) reconnect(either.get_token());
+      if (closed_ || !target.continues) reopen(either.get_token());
       const size_t kept = keep(target, options, set_up_cost, cost);
       return feed_rest(target, kept, feed, options, cost);
     } catch (const Error& error) {
@@ -221,6 +243,10 @@ std::unique_ptr<Connection> Session::connect(const std::stop_token& stop) {
   const auto start = Clock::now();
   auto connection = std::make_unique<Connection>(dial_(), options_, stop);
   connection->link.observe(observer_);
+  {
+    const std::scoped_lock lock(open_check_mutex_);
+    open_check_ = connection->link.open_check();
+  }
   charged_ = connection->link.traffic();
   unreported_ = {.seconds = std::chrono::duration<double>(Clock::now() - start).count(),
                  .bytes = charged_.bytes(),

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <stop_token>
@@ -43,8 +44,10 @@ class Session {
   /// Feeds the decoder a chunk, and gets whatever it wants from it.
   using Feed = std::function<void(engine::Decoder& decoder, const Chunk& chunk)>;
 
-  /// Connects. With retries in the options, `dial` may be called again.
-  Session(Dial dial, ClientOptions options);
+  enum class Redial { kAllowed, kNever };
+
+  /// Connects.
+  Session(Dial dial, ClientOptions options, Redial redial = Redial::kAllowed);
 
   Session(std::unique_ptr<engine::Decoder> clear, ModelMetadata metadata);
 
@@ -60,7 +63,14 @@ class Session {
   bool reveals_logits() const { return !connection_ || connection_->client.reveals_logits(); }
 
   /// Whether it has closed for good.
-  bool is_closed() const { return closed_ && options_.retries == 0; }
+  bool is_closed() const { return closed_ && !dial_; }
+
+  /// See Client::server_is_up. Any thread may ask.
+  bool server_is_up() const;
+
+  /// Connects again if the last request ended half-way, or the server has hung up since. That
+  /// is no retry: nothing of the coming request has failed.
+  void reopen(const std::stop_token& stop);
 
   /// What the cache takes in the memory of the party that holds it.
   u64 cache_bytes() { return decoder().cache_bytes(); }
@@ -107,6 +117,7 @@ class Session {
   engine::Decoder& decoder() { return clear_ ? *clear_ : connection_->client; }
   std::unique_ptr<Connection> connect(const std::stop_token& stop);
   ModelInfo model_of(const Connection& connection) const;
+  bool link_is_open() const;
   void reconnect(const std::stop_token& stop);
   void attempt(Cost& cost, const std::stop_token& stop, const std::function<void()>& work);
   size_t keep(const Target& target, const GenerateOptions& options, Cost& set_up_cost, Cost& cost);
@@ -116,12 +127,14 @@ class Session {
   void charge(Cost& cost, Clock::time_point start);
   void notify(std::string_view line) const;
 
-  Dial dial_;
+  Dial dial_;  // Empty if there can be no other connection.
   ClientOptions options_;
   std::function<void(net::Direction, std::span<const u8>)> observer_;
   std::unique_ptr<PromptCache> prompt_cache_;
   Cost unreported_;  // The greetings and any early set-up, until `set_up` has passed them on.
   net::Traffic charged_;
+  mutable std::mutex open_check_mutex_;
+  std::function<bool()> open_check_;        // The newest link's, for any thread.
   std::unique_ptr<Connection> connection_;  // Either this,
   std::unique_ptr<engine::Decoder> clear_;  // or this.
   ModelInfo model_;

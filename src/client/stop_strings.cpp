@@ -36,6 +36,11 @@ std::string StopStrings::push(std::string_view text) {
   return sure;
 }
 
+bool StopStrings::mention(std::string_view text) const {
+  return std::ranges::any_of(
+      strings_, [&](const std::string& stop) { return stop.find(text) != std::string::npos; });
+}
+
 std::string StopStrings::finish() { return std::exchange(held_, {}); }
 
 }  // namespace cryptogen::api

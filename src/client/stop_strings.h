@@ -18,6 +18,9 @@ class StopStrings {
   /// Takes whole characters, and returns those that are now sure to come before any stop string.
   std::string push(std::string_view text);
 
+  /// Whether any of the strings holds `text`.
+  bool mention(std::string_view text) const;
+
   bool found() const { return found_; }
 
   /// What was held back, now that no more will come.

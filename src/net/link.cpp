@@ -181,6 +181,13 @@ std::function<void()> Link::aborter() const {
   };
 }
 
+std::function<bool()> Link::open_check() const {
+  return [weak = socket_->channel.stream()] {
+    const auto stream = weak.lock();
+    return stream && !stream->has_ended();
+  };
+}
+
 void Link::observe(std::function<void(Direction, std::span<const u8>)> observer) {
   socket_->observer = std::move(observer);
 }

@@ -99,6 +99,9 @@ class Link {
   /// call it at any time, even once the link is gone.
   std::function<void()> aborter() const;
 
+  /// A function that tells whether neither side has hung up yet. It may be called as `aborter`'s.
+  std::function<bool()> open_check() const;
+
   /// Calls `observer` with each message from now on, in program order.
   void observe(std::function<void(Direction, std::span<const u8>)> observer);
 

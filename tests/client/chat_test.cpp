@@ -73,6 +73,24 @@ TEST_F(Chat, AReplyKeepsItsOwnTokensAsFarAsItsTextGoes) {
   EXPECT_TRUE(model.chat_stop_strings().empty());
 }
 
+TEST_F(Chat, ASpecialTokenInAReplyHasNoTextButCanBeAStopString) {
+  constexpr Token kMarker = 298;
+  Client client = in_float();
+  // Each token is too dear to come twice, so they come in the order of their biases.
+  GenerateOptions options{.max_tokens = 3,
+                          .sampling = {.logit_bias = {{'a', 900}, {kMarker, 600}, {'b', 300}},
+                                       .presence_penalty = 1000}};
+  const Generation whole = client.generate(some_tokens(1), options);
+  EXPECT_EQ(whole.tokens, (std::vector<Token>{'a', kMarker, 'b'}));
+  EXPECT_EQ(whole.text, "ab");
+  EXPECT_EQ(client.model().chat_reply(whole).tokens, (std::vector<Token>{'a', 'b'}));
+
+  options.stop_strings = {"ab", "<|im_start|>"};
+  const Generation stopped = client.generate(some_tokens(1), options);
+  EXPECT_EQ(stopped.text, "a");
+  EXPECT_EQ(stopped.finish_reason, FinishReason::kStop);
+}
+
 TEST_F(Chat, EitherPartyMayShortenTheContext) {
   ModelSource brief = source();
   brief.context = 20;

@@ -36,6 +36,17 @@ TEST(Sampler, EachFilterKeepsJustWhatItShould) {
   EXPECT_EQ(chosen({.temperature = 1, .logit_bias = {{0, kBan}}, .top_k = 2}), (Set{1, 2}));
 }
 
+TEST(Sampler, AFilterThatLeavesOnlyTheLikeliestTokenNeedsNoLogits) {
+  for (const Sampling& sampling : {Sampling{.top_k = 2, .top_p = 0.9, .min_p = 0.1},
+                                   {.temperature = 2, .top_k = 1, .top_p = 0.9},
+                                   {.temperature = 2, .top_p = 0},
+                                   {.temperature = 2, .min_p = 1}}) {
+    EXPECT_FALSE(api::needs_logits(sampling));
+    EXPECT_EQ(chosen(sampling), std::set<Token>{0});
+  }
+  EXPECT_TRUE(api::needs_logits({.temperature = 0.1, .top_k = 2}));
+}
+
 TEST(Sampler, APresenceCountsOnceAndAFrequencyEachTime) {
   // The first token leads by 0.51.
   EXPECT_EQ(*chosen({.presence_penalty = 0.3}, {0, 0}).begin(), 0);

@@ -59,7 +59,7 @@ TEST_F(Serving, RefusesBadRequestsBeforeAnyCryptography) {
   EXPECT_NE(server.line(0).find(" kB, "), std::string::npos) << server.line(0);
 }
 
-TEST_F(Serving, CancellingBetweenTokensKeepsTheClientAndDuringAStepClosesIt) {
+TEST_F(Serving, CancellingBetweenTokensKeepsTheConnectionAndDuringAStepEndsIt) {
   RunningServer server({.model = source()});
   Client client = server.connect();
   const std::stop_source between;
@@ -76,7 +76,42 @@ TEST_F(Serving, CancellingBetweenTokensKeepsTheClientAndDuringAStepClosesIt) {
   const Generation second =
       client.generate(some_tokens(2), {.progress = cancel, .stop = during.get_token()});
   EXPECT_EQ(second.finish_reason, FinishReason::kCancelled);
-  EXPECT_THROW(client.generate(some_tokens(2)), ConnectionError);
+  EXPECT_EQ(second.timings.setup.bytes, 0);
+  EXPECT_FALSE(client.is_closed());
+  EXPECT_GT(client.generate(some_tokens(2), {.max_tokens = 1}).timings.setup.bytes, 0);
+}
+
+// The test hangs up for the server, since a timeout short enough to wait for could end a step too.
+TEST_F(Serving, ConnectingAgainAfterAnIdleConnectionIsDroppedCostsNoRetry) {
+  const Server server({.model = source(), .reveal_logits = true});
+  std::vector<std::jthread> connections;
+  std::array<int, 2> ends{};
+  const auto open = [&] {
+    socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data());
+    connections.emplace_back([&server, far = ends[1]] {
+      try {
+        server.serve(far);
+      } catch (const ConnectionError&) {  // NOLINT(bugprone-empty-catch): it has been dropped
+      }
+    });
+    return ends[0];
+  };
+  const auto drop = [&] {
+    shutdown(ends[1], SHUT_RDWR);
+    connections.clear();
+  };
+
+  Client client = Client::adopt(open, {.retries = 0});
+  drop();
+  const Generation result = client.generate(some_tokens(2), {.max_tokens = 1});
+  direct_.expect_greedy(result.prompt, result.tokens, kNearTie);
+  drop();
+  EXPECT_EQ(client.perplexity(std::vector<Document>{some_tokens(2)}).tokens, 1);
+
+  Client single = Client::adopt(open());
+  shutdown(ends[1], SHUT_RDWR);
+  EXPECT_THROW(single.generate({}), ConnectionError);
+  EXPECT_TRUE(single.is_closed());
 }
 
 TEST_F(Serving, OutlivesClientsThatLeaveOrTalkNonsense) {
@@ -110,7 +145,9 @@ TEST_F(Serving, TellsOneClientTooManyThatItIsBusy) {
 TEST_F(Serving, StoppingClosesOpenConnections) {
   RunningServer server({.model = source()});
   Client client = server.connect();
+  EXPECT_TRUE(client.server_is_up());
   server.stop();
+  EXPECT_FALSE(client.server_is_up());
   EXPECT_THROW(client.generate({}), ConnectionError);
 }
 

@@ -44,7 +44,8 @@ Client OwnServer::connect(ClientOptions options) {
     return near.release();
   };
   options.timeout = kNoTimeout;
-  return Client::adopt(pass_far_end(), options);
+  options.retries = 0;  // It will not come back.
+  return Client::adopt(pass_far_end, options);
 }
 
 void run(const ServeParent& command, const Common& common, Console& console) {

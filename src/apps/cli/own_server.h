@@ -14,7 +14,7 @@ class OwnServer {
   /// Returns once the model is loaded.
   OwnServer(const Common& common, const ServeParent& settings);
 
-  /// The client before it must be gone.
+  /// The client before it must be gone, and this one must go before the server does.
   Client connect(ClientOptions options);
 
   double startup_seconds() const { return startup_seconds_; }

@@ -71,6 +71,12 @@ std::optional<Token> Tokenizer::find_added(std::string_view text) const {
   return found == added.end() ? std::nullopt : std::optional(found->id);
 }
 
+bool Tokenizer::is_special(Token token) const {
+  return std::ranges::any_of(tables_->vocabulary.added, [token](const AddedToken& added) {
+    return added.id == token && added.special;
+  });
+}
+
 std::optional<Token> Tokenizer::start() const {
   const Token start = tables_->vocabulary.start;
   return start == kNoToken ? std::nullopt : std::optional(start);

@@ -39,6 +39,9 @@ class Tokenizer {
   /// The added token that is spelt so, if there is one.
   std::optional<Token> find_added(std::string_view text) const;
 
+  /// Whether it is an added token that marks something, and is no part of a text.
+  bool is_special(Token token) const;
+
   /// What the tokenizer puts before a prompt, if anything. Neither `encode` does.
   std::optional<Token> start() const;
 
