@@ -1,6 +1,7 @@
 #include "apps/gateway/gateway.h"
 
 #include <latch>
+#include <utility>
 
 #include "apps/cli/backend.h"
 #include "apps/cli/commands.h"
@@ -18,15 +19,10 @@ void run(const Gateway& command, const Common& common, Console& console) {
   // Whoever runs a server of their own has the weights, so its logits may as well be at hand.
   backend.emplace(command.placement, common, Needs{.logits = true}, console);
   gateway.describe(backend->model());
-  const auto connect = [&] {
-    try {
-      return backend->connect();
-    } catch (const ConnectionError&) {
-      if (!command.placement.server) ending.request_stop();  // Its own will not come back.
-      throw;
-    }
-  };
-  gateway.start(connect, [&](std::string_view line) { console.note(line); });
+  gateway::Engine::Hooks hooks{.log = [&](std::string_view line) { console.note(line); }};
+  // Another's server may come back, but the gateway's own will not.
+  if (!command.placement.server) hooks.on_server_gone = [&] { ending.request_stop(); };
+  gateway.start(backend->connect(), std::move(hooks));
 
   const os::StopOnSignal stop;
   if (common.json) console.print(listening_json(gateway.address()));

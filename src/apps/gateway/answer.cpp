@@ -37,7 +37,9 @@ class Choice {
     if (is_first) text = take_prompt(so_far, logprobs);
     for (; tokens_ < so_far.token_logprobs.size(); ++tokens_) {
       const Prediction prediction{so_far.token_logprobs[tokens_], so_far.logprobs[tokens_]};
-      add(logprobs, so_far.tokens[tokens_], &prediction);
+      const Token token = so_far.tokens[tokens_];
+      add(logprobs, token, name_of(token), &prediction);
+      if (model_->has_text(token, job_->options)) pass(token);
     }
     const std::string all = visible_text(*job_, *model_, so_far);
     text += all.substr(std::exchange(bytes_, all.size()));
@@ -71,13 +73,14 @@ class Choice {
   // The prompt's text if it is echoed. Offsets count from its start either way.
   std::string take_prompt(const Generation& so_far, Json& logprobs) {
     std::string text;
-    const std::vector<Token>& prompt = job_->prompts[index_ / job_->choices];
+    const auto& [prompt, added] = job_->prompts[index_ / job_->choices];
     for (size_t i = 0; i < prompt.size(); ++i) {
       const bool is_scored = i > 0 && i <= so_far.prompt_predictions.size();
-      text +=
-          job_->echo && !logprobs.is_null()
-              ? add(logprobs, prompt[i], is_scored ? &so_far.prompt_predictions[i - 1] : nullptr)
-              : pass(prompt[i]);
+      if (job_->echo && !logprobs.is_null()) {
+        add(logprobs, prompt[i], i < added ? "" : name_of(prompt[i]),
+            is_scored ? &so_far.prompt_predictions[i - 1] : nullptr);
+      }
+      if (i >= added) text += pass(prompt[i]);
     }
     text += characters_.finish();
     return job_->echo ? text : "";
@@ -90,7 +93,8 @@ class Choice {
     return text;
   }
 
-  std::string add(Json& logprobs, Token token, const Prediction* prediction) {
+  void add(Json& logprobs, Token token, const std::string& name,
+           const Prediction* prediction) const {
     std::vector<Logprob> likeliest;
     if (prediction != nullptr) likeliest = prediction->likeliest;
     likeliest.resize(std::min(likeliest.size(), job_->alternatives));
@@ -100,16 +104,15 @@ class Choice {
       entry["top_logprobs"] = Json::array();
       for (const Logprob& other : likeliest) entry["top_logprobs"] += describe(other);
       logprobs["content"] += entry;
-      return pass(token);
+      return;
     }
     Json top;
     if (prediction != nullptr) likeliest.push_back({token, prediction->logprob});
     for (const Logprob& other : likeliest) top[name_of(other.token)] = other.logprob;
-    logprobs["tokens"] += name_of(token);
+    logprobs["tokens"] += name;
     logprobs["token_logprobs"] += prediction != nullptr ? Json(prediction->logprob) : Json();
     logprobs["top_logprobs"] += top;
     logprobs["text_offset"] += offset_;
-    return pass(token);
   }
 
   std::string token_bytes(Token token) const { return model_->detokenize({&token, 1}); }
@@ -173,11 +176,11 @@ Generation run_choice(Engine& engine, const Job& job, size_t index,
   GenerateOptions options = job.options;
   if (options.sampling.seed) *options.sampling.seed += index % job.choices;
   options.on_step = std::move(on_step);
-  Generation result = engine.generate(job.prompts[index / job.choices], options);
+  Generation result = engine.generate(*job.turn, job.prompts[index / job.choices].tokens, options);
   std::vector<ChatMessage> cached;
   if (job.route != Route::kCompletions && !options.ephemeral) {
     cached = job.messages;
-    cached.push_back(engine.model().chat_reply(result));
+    if (!job.continues_reply) cached.push_back(engine.model().chat_reply(result));
   }
   engine.own_replies().remember(options.cache_label, std::move(cached));
   if (result.finish_reason == FinishReason::kCancelled) {
@@ -187,7 +190,8 @@ Generation run_choice(Engine& engine, const Job& job, size_t index,
 }
 
 std::string visible_text(const Job& job, const ModelInfo& model, const Generation& generation) {
-  return job.route == Route::kCompletions ? generation.text : model.chat_reply(generation).content;
+  const bool is_new_reply = job.route != Route::kCompletions && !job.continues_reply;
+  return is_new_reply ? model.chat_reply(generation).content : generation.text;
 }
 
 std::string random_id() {

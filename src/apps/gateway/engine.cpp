@@ -7,6 +7,7 @@
 
 #include "apps/gateway/ticker.h"
 #include "cryptogen/error.h"
+#include "net/link.h"
 
 namespace cryptogen::gateway {
 namespace {
@@ -20,21 +21,21 @@ constexpr std::chrono::seconds kLongestSilence{15};
 
 }  // namespace
 
-Engine::Engine(std::function<Client()> connect, std::function<void(std::string_view)> log)
-    : connect_(std::move(connect)),
-      log_(std::move(log)),
-      client_(open()),
-      model_(client_->model()) {
-  client_->set_up();
-  activity_ = {};  // It is about the last request, and there has been none.
+Engine::Engine(Client client, Hooks hooks)
+    : hooks_(std::move(hooks)), has_logits_(client.reveals_logits()), client_(std::move(client)) {
+  client_.set_up();
+  client_.observe_traffic(std::bind_front(&Engine::observe, this));
 }
 
-Client Engine::open() {
-  Client client = connect_();
-  client.observe_traffic(
-      [this](Client::Direction way, std::span<const u8> bytes) { observe(way, bytes); });
-  has_logits_ = client.reveals_logits();
-  return client;
+bool Engine::server_is_up() const {
+  const std::scoped_lock lock(probe_mutex_);
+  return client_.server_is_up();
+}
+
+std::unique_ptr<Engine::Turn> Engine::join_queue() try {
+  return std::make_unique<Turn>(turns_);
+} catch (const net::Unavailable&) {
+  throw net::Unavailable("the gateway's queue is full; try again later");
 }
 
 Activity Engine::activity() const {
@@ -42,9 +43,8 @@ Activity Engine::activity() const {
   return activity_;
 }
 
-Generation Engine::generate(std::span<const Token> prompt, GenerateOptions options) {
+Generation Engine::generate(Turn& turn, std::span<const Token> prompt, GenerateOptions options) {
   const std::stop_token abandoned = options.stop;
-  net::AdmissionQueue::Ticket turn(turns_);
   while (turn.wait(kTurnPause) > 0 && !abandoned.stop_requested()) {
   }
   if (abandoned.stop_requested()) {
@@ -77,7 +77,7 @@ Generation Engine::generate(std::span<const Token> prompt, GenerateOptions optio
       now.stage = "decode";
       now.cached_tokens = so_far.cached_tokens;
       now.generated_tokens = so_far.tokens.size();
-      now.cache_bytes = client_->cache_bytes();
+      now.cache_bytes = client_.cache_bytes();
     });
     if (on_step) on_step(so_far);
   };
@@ -93,17 +93,11 @@ Generation Engine::take_turn(std::span<const Token> prompt, const GenerateOption
   });
   const auto finish = [this](std::string_view line) {
     update([](Activity& now) { now.stage = "idle"; });
-    log_(line);
+    hooks_.log(line);
   };
   try {
-    if (!client_ || client_->is_closed()) {
-      client_.reset();
-      Client fresh = open();
-      if (fresh.model() != model_) throw ProtocolError("the server came back with another model");
-      client_ = std::move(fresh);
-    }
-    Generation result = client_->generate(prompt, options);
-    has_logits_ = client_->reveals_logits();
+    Generation result = client_.generate(prompt, options);
+    has_logits_ = client_.reveals_logits();
     finish(fmt::format("{} tokens after {}, of which {} were cached, in {:.1f} s{}",
                        result.tokens.size(), result.prompt.size(), result.cached_tokens,
                        activity().seconds,
@@ -111,6 +105,7 @@ Generation Engine::take_turn(std::span<const Token> prompt, const GenerateOption
     return result;
   } catch (const std::exception& error) {
     finish(error.what());
+    if (hooks_.on_server_gone && !server_is_up()) hooks_.on_server_gone();
     throw;
   }
 }

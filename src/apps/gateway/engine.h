@@ -3,8 +3,8 @@
 #include <atomic>
 #include <chrono>
 #include <functional>
+#include <memory>
 #include <mutex>
-#include <optional>
 
 #include "apps/gateway/own_replies.h"
 #include "base/bytes.h"
@@ -31,18 +31,33 @@ struct Activity {
 /// The gateway's one client, whose connection and cache serve each caller in turn.
 class Engine {
  public:
-  /// Calls `connect` now, and again whenever the client has closed for good. `log` takes a line
-  /// about each generation. No two of those calls overlap.
-  Engine(std::function<Client()> connect, std::function<void(std::string_view line)> log);
+  /// No two calls overlap.
+  struct Hooks {
+    std::function<void(std::string_view line)> log;  ///< Takes a line about each generation.
 
-  const ModelInfo& model() const { return model_; }
+    /// If given, it is called when a generation has failed and the server does not answer.
+    std::function<void()> on_server_gone{};
+  };
+
+  /// A place in the queue for the client.
+  using Turn = net::AdmissionQueue::Ticket;
+
+  Engine(Client client, Hooks hooks);
+
+  const ModelInfo& model() const { return client_.model(); }
   bool has_logits() const { return has_logits_; }
   Activity activity() const;
   OwnReplies& own_replies() { return own_replies_; }
 
-  /// Waits its turn, and generates. `options.stop` lets the step or the prompt's chunk under way
+  /// See Client::server_is_up.
+  bool server_is_up() const;
+
+  /// Does not wait. Throws net::Unavailable if the queue is full.
+  std::unique_ptr<Turn> join_queue();
+
+  /// Waits for `turn`, and generates. `options.stop` lets the step or the prompt's chunk under way
   /// finish, which keeps the connection and its cache.
-  Generation generate(std::span<const Token> prompt, GenerateOptions options);
+  Generation generate(Turn& turn, std::span<const Token> prompt, GenerateOptions options);
 
   /// From now on a stopped prefill ends at once, since no caller will come back for its chunks.
   void begin_shutdown() { shutting_down_ = true; }
@@ -50,14 +65,12 @@ class Engine {
  private:
   using Clock = std::chrono::steady_clock;
 
-  Client open();
   Generation take_turn(std::span<const Token> prompt, const GenerateOptions& options);
   Clock::time_point last_update() const;
   void update(const std::function<void(Activity&)>& change);
   void observe(Client::Direction direction, std::span<const u8> message);
 
-  std::function<Client()> connect_;
-  std::function<void(std::string_view)> log_;
+  Hooks hooks_;
   // Fewer may wait here than the HTTP server takes, so that it can still answer "busy".
   net::AdmissionQueue turns_{1, 48};
   std::atomic<bool> has_logits_ = false;
@@ -69,8 +82,8 @@ class Engine {
   Clock::time_point last_update_;
 
   OwnReplies own_replies_;
-  std::optional<Client> client_;
-  ModelInfo model_;
+  mutable std::mutex probe_mutex_;  // A probe takes one of the server's places, so one at a time.
+  Client client_;
 };
 
 }  // namespace cryptogen::gateway

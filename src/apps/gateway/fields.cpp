@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "apps/gateway/reply.h"
@@ -16,6 +17,23 @@ bool is_within(const Value& value, size_t least, size_t most) {
   return value.is_number_unsigned() && value.get<u64>() >= least && value.get<u64>() <= most;
 }
 
+// JSON has one type of number, and some callers write every number with a point.
+Value as_integer_if_whole(Value value) {
+  constexpr double kLargestExact = 0x1p53;
+  if (!value.is_number_float()) return value;
+  const double number = value;
+  if (number != std::trunc(number) || std::abs(number) > kLargestExact) return value;
+  return number < 0 ? Value(static_cast<i64>(number)) : Value(static_cast<u64>(number));
+}
+
+Value without_null_members(Value value) {
+  if (value.is_object()) {
+    std::erase_if(value.get_ref<Value::object_t&>(),
+                  [](const auto& member) { return member.second.is_null(); });
+  }
+  return value;
+}
+
 }  // namespace
 
 void wrong(const std::string& name, std::string_view expected) {
@@ -26,6 +44,9 @@ void unsupported(const std::string& name) {
   throw BadRequest(fmt::format("'{}' is not supported", text::printable(name)), name,
                    "unsupported_parameter");
 }
+
+// The library would find 2^64 - 1 equal to -1.
+bool is_minus_one(const Value& value) { return !value.is_number_unsigned() && value == -1; }
 
 bool is_token(const Value& value, const ModelInfo& model) {
   return is_within(value, 0, model.shape().vocabulary - 1);
@@ -56,7 +77,7 @@ Fields::Fields(Value object, std::string name)
 Value Fields::take(const std::string& key) {
   Value value = std::move(object_[key]);
   object_.erase(key);
-  return value;
+  return as_integer_if_whole(std::move(value));
 }
 
 bool Fields::flag(const std::string& key, bool otherwise) {
@@ -95,13 +116,12 @@ std::optional<size_t> Fields::limit(const std::string& key, size_t least, size_t
   const Value value = take(key);
   if (value.is_null()) return std::nullopt;
   if (is_within(value, least, most)) return value.get<size_t>();
-  // The library would find 2^64 - 1 equal to -1.
-  if (!value.is_number_unsigned() && value == -1) return unlimited;
+  if (is_minus_one(value)) return unlimited;
   wrong(name_of(key), fmt::format("a whole number from {} to {}, or -1 for no limit", least, most));
 }
 
 void Fields::allow(const std::string& key, const std::vector<Value>& harmless) {
-  const Value value = take(key);
+  const Value value = without_null_members(take(key));
   if (!value.is_null() && std::ranges::count(harmless, value) == 0) unsupported(name_of(key));
 }
 

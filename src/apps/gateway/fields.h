@@ -18,6 +18,7 @@ using Value = nlohmann::json;
 [[noreturn]] void wrong(const std::string& name, std::string_view expected);
 [[noreturn]] void unsupported(const std::string& name);
 
+bool is_minus_one(const Value& value);
 bool is_token(const Value& value, const ModelInfo& model);
 bool is_token_list(const Value& value, const ModelInfo& model);
 
@@ -32,7 +33,9 @@ class Fields {
 
   std::string name_of(const std::string& key) const { return prefix_ + key; }
 
+  /// A number such as 8.0 comes as an integer.
   Value take(const std::string& key);
+
   bool flag(const std::string& key, bool otherwise = false);
   std::string text(const std::string& key);
   std::optional<double> real(const std::string& key, double least, double most);

@@ -32,17 +32,11 @@ http::Response asset(std::string_view type, std::string_view text) {
                        "frame-ancestors 'none'"}}};
 }
 
-http::Response health(bool is_ready) {
-  return {.status = is_ready ? 200 : 503,
-          .body = text_of({{"status", is_ready ? "ready" : "loading"}})};
-}
-
 Json state_of(const Engine& engine) {
   const Activity now = engine.activity();
   return {{"model", engine.model().name()},
           {"context", engine.model().shape().context},
-          {"chats",
-           engine.model().chat_template().value_or(ChatTemplate::kPlain) != ChatTemplate::kPlain},
+          {"chats", has_chat_format(engine.model())},
           {"stage", now.stage},
           {"done", now.done},
           {"total", now.total},
@@ -82,8 +76,8 @@ void Gateway::describe(const ModelInfo& model) {
   stage_ = Stage::kDescribed;
 }
 
-void Gateway::start(std::function<Client()> connect, std::function<void(std::string_view)> log) {
-  engine_ = std::make_unique<Engine>(std::move(connect), std::move(log));
+void Gateway::start(Client client, Engine::Hooks hooks) {
+  engine_ = std::make_unique<Engine>(std::move(client), std::move(hooks));
   stage_ = Stage::kReady;
 }
 
@@ -104,12 +98,12 @@ std::vector<Gateway::Endpoint> Gateway::endpoints() const {
       {"GET", "/v1/models/*", kDescribed,
        [this](Request request) { return find_model(request.path); }},
       {"POST", "/tokenize", kDescribed,
-       [this](Request request) { return success(tokenize(request.body, *model_)); }},
+       [this](Request request) { return http::Response{.body = tokenize(request.body, *model_)}; }},
       {"POST", "/detokenize", kDescribed,
        [this](Request request) { return success(detokenize(request.body, *model_)); }},
       {"GET", "/tokenizer_info", kDescribed,
        [this](Request) { return success(tokenizer_info(*model_)); }},
-      {"GET", "/health", kListening, [this](Request) { return health(stage_ == kReady); }},
+      {"GET", "/health", kListening, [this](Request) { return health(); }},
       {"GET", "/", kListening, [](Request) { return asset("html", kPageHtml); }},
       {"GET", "/page/page.css", kListening, [](Request) { return asset("css", kPageCss); }},
       {"GET", "/page/page.js", kListening, [](Request) { return asset("javascript", kPageJs); }},
@@ -121,6 +115,7 @@ http::Response Gateway::handle(const http::Request& request) const {
   if (request.fault == 413) {
     return failure(413, fmt::format("the request is larger than {} bytes", kBodyLimit));
   }
+  if (request.fault == 503) return failure(503, "the gateway is busy or closing; try again later");
   if (request.fault != 0) return failure(request.fault, "the request cannot be read");
 
   const auto endpoint = std::ranges::find_if(
@@ -148,6 +143,8 @@ http::Response Gateway::complete(Route route, const http::Request& request) cons
   Job job = parse_job(route, request.body, *engine_);
   job.options.stop = request.abandoned;
   job.options.public_prefix = public_prefix_ && route != Route::kCompletions;
+  // Before any status has gone, so that a full queue gives a stream its 503 too.
+  job.turn = engine_->join_queue();
   if (route == Route::kResponses) {
     if (!job.stream) return deliver_whole([this, job] { return respond(*engine_, job); });
     return deliver_events([this, job](const SendEvent& send) { respond(*engine_, job, send); });
@@ -160,6 +157,14 @@ http::Response Gateway::find_model(std::string_view path) const {
   if (path == "/v1/models/" + model_->name()) return success(model_card());
   return failure(404, fmt::format("the only model is '{}'", model_->name()), "model_not_found",
                  "model");
+}
+
+http::Response Gateway::health() const {
+  const auto report = [](int status, std::string_view word) {
+    return http::Response{.status = status, .body = text_of({{"status", word}})};
+  };
+  if (stage_ != Stage::kReady) return report(503, "loading");
+  return engine_->server_is_up() ? report(200, "ready") : report(503, "unavailable");
 }
 
 // OpenAI's object has no context length, so it goes under the names that other servers give it.

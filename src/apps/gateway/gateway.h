@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "apps/gateway/engine.h"
 #include "apps/gateway/job.h"
 #include "apps/gateway/origins.h"
 #include "apps/gateway/reply.h"
@@ -13,8 +14,6 @@
 #include "net/http/server.h"
 
 namespace cryptogen::gateway {
-
-class Engine;
 
 /// OpenAI's API and the page, on a loopback port. It is the client party, so it holds plaintext.
 class Gateway {
@@ -32,7 +31,7 @@ class Gateway {
   void describe(const ModelInfo& model);
 
   /// See Engine. Call it once.
-  void start(std::function<Client()> connect, std::function<void(std::string_view line)> log);
+  void start(Client client, Engine::Hooks hooks);
 
  private:
   enum class Stage { kListening, kDescribed, kReady };
@@ -49,6 +48,7 @@ class Gateway {
   http::Response handle(const http::Request& request) const;
   http::Response complete(Route route, const http::Request& request) const;
   http::Response find_model(std::string_view path) const;
+  http::Response health() const;
   Json model_card() const;
 
   Origins origins_;

@@ -18,11 +18,13 @@ namespace {
 constexpr size_t kMaxChoices = 128;
 constexpr size_t kMaxStopStrings = 16;
 constexpr size_t kMaxAlternatives = 20;
-constexpr size_t kMaxCount = 1 << 30;
-
-// OpenAI's chat goes on to the end of the context, which here could take half an hour.
 constexpr size_t kCompletionTokens = 16;
-constexpr size_t kChatTokens = 128;
+
+// A model that was not trained to chat may never end its reply, and filling the context could take
+// half an hour.
+size_t default_reply_tokens(const ModelInfo& model) {
+  return has_chat_format(model) ? kNoLimit : 128;
+}
 
 std::map<Token, double> read_biases(const Value& object, size_t vocabulary) {
   constexpr std::string_view kExpected = "a map from this model's token ids to -100 to 100";
@@ -38,16 +40,21 @@ std::map<Token, double> read_biases(const Value& object, size_t vocabulary) {
   return biases;
 }
 
+std::optional<u64> read_seed(const Value& seed) {
+  if (seed.is_null() || is_minus_one(seed)) return std::nullopt;
+  if (!seed.is_number_integer()) wrong("seed", "a whole number");
+  return seed.get<u64>();
+}
+
 Sampling read_sampling(Fields& fields, size_t vocabulary) {
-  const Value seed = fields.take("seed");
-  if (!seed.is_null() && !seed.is_number_integer()) wrong("seed", "a whole number");
+  const size_t top_k = fields.limit("top_k", 0, kNoLimit, 0).value_or(0);
   const std::string repetition = fields.either("repetition_penalty", "repeat_penalty");
   return {.temperature = fields.real("temperature", 0, 2).value_or(1),
-          .seed = seed.is_null() ? std::nullopt : std::optional(seed.get<u64>()),
+          .seed = read_seed(fields.take("seed")),
           .logit_bias = read_biases(fields.take("logit_bias"), vocabulary),
           .presence_penalty = fields.real("presence_penalty", -2, 2).value_or(0),
           .frequency_penalty = fields.real("frequency_penalty", -2, 2).value_or(0),
-          .top_k = fields.limit("top_k", 0, kMaxCount, 0).value_or(0),
+          .top_k = top_k < vocabulary ? top_k : 0,
           .top_p = fields.real("top_p", 0, 1).value_or(1),
           .min_p = fields.real("min_p", 0, 1).value_or(0),
           .repetition_penalty = fields.real(repetition, 0.01, 100).value_or(1)};
@@ -86,7 +93,7 @@ void read_streaming(Fields& fields, Job& job) {
   if (Value options = fields.take("stream_options"); !options.is_null()) {
     Fields streaming(std::move(options), "stream_options");
     job.stream_usage = streaming.flag("include_usage");
-    streaming.allow("include_obfuscation", {false});
+    streaming.flag("include_obfuscation");  // Padding hides sizes from a network; this is loopback.
     streaming.finish();
   }
 }
@@ -103,19 +110,20 @@ std::vector<std::string> read_stops(Value value) {
   return value;
 }
 
-std::vector<std::vector<Token>> read_prompts(Value value, const ModelInfo& model) {
+std::vector<Prompt> read_prompts(Value value, const ModelInfo& model) {
   constexpr std::string_view kExpected = "a string, this model's token ids, or a list of either";
   if (value.is_null()) value = "";
   if (value == Value::array()) wrong("prompt", kExpected);
   if (!value.is_array() || value[0].is_number()) value = Value::array({value});
   if (value.size() > kMaxChoices) wrong("prompt", fmt::format("at most {} prompts", kMaxChoices));
 
-  std::vector<std::vector<Token>> prompts;
+  std::vector<Prompt> prompts;
   for (const Value& prompt : value) {
     if (prompt.is_string()) {
-      prompts.push_back(model.tokenize_prompt(prompt.get<std::string>()));
+      prompts.push_back({.tokens = model.tokenize_prompt(prompt.get<std::string>()),
+                         .added = model.tokenize_prompt("").size()});
     } else if (is_token_list(prompt, model)) {
-      prompts.push_back(prompt.get<std::vector<Token>>());
+      prompts.push_back({.tokens = prompt.get<std::vector<Token>>()});
     } else {
       wrong("prompt", kExpected);
     }
@@ -126,7 +134,7 @@ std::vector<std::vector<Token>> read_prompts(Value value, const ModelInfo& model
 void read_completion(Fields& fields, const ModelInfo& model, Job& job) {
   job.prompts = read_prompts(fields.take("prompt"), model);
   job.options.max_tokens =
-      fields.limit("max_tokens", 0, kMaxCount, kMaxCount).value_or(kCompletionTokens);
+      fields.limit("max_tokens", 0, kNoLimit, kNoLimit).value_or(kCompletionTokens);
   job.echo = job.options.score_prompt = fields.flag("echo");
   if (const auto count = fields.count("logprobs", 0, kMaxAlternatives)) {
     job.alternatives = *count;
@@ -151,28 +159,43 @@ void decline_tools(Fields& fields) {
   fields.flag("parallel_tool_calls");
 }
 
-void read_chat(Fields& fields, Job& job) {
+void read_chat(Fields& fields, const ModelInfo& model, Job& job) {
   job.messages = read_messages(fields.take("messages"), "messages");
-  const auto older = fields.limit("max_tokens", 1, kMaxCount, kMaxCount);
-  job.options.max_tokens = fields.limit("max_completion_tokens", 1, kMaxCount, kMaxCount)
-                               .value_or(older.value_or(kChatTokens));
+  const auto older = fields.limit("max_tokens", 1, kNoLimit, kNoLimit);
+  job.options.max_tokens = fields.limit("max_completion_tokens", 1, kNoLimit, kNoLimit)
+                               .value_or(older.value_or(default_reply_tokens(model)));
   job.alternatives = fields.count("top_logprobs", 0, kMaxAlternatives).value_or(0);
   if (fields.flag("logprobs")) job.options.logprobs = std::max<size_t>(job.alternatives, 1);
   if (job.alternatives > job.options.logprobs) wrong("logprobs", "true to use 'top_logprobs'");
+  job.continues_reply = fields.flag("continue_final_message");
+  if (fields.flag("add_generation_prompt", !job.continues_reply) == job.continues_reply) {
+    wrong("add_generation_prompt", "false with 'continue_final_message', and true without");
+  }
 
   decline_tools(fields);
   fields.allow("response_format", {Value::object({{"type", "text"}})});
   fields.allow("modalities", {Value::array({"text"})});
   fields.allow("reasoning_effort", {"none"});
   fields.allow("verbosity", {"medium"});
-  fields.allow("add_generation_prompt", {true});
-  fields.allow("continue_final_message", {false});
+  fields.ignore({"prediction"});  // A guess at the reply, which could only make it come sooner.
   fields.allow("chat_template_kwargs", {Value::object()});
   fields.allow("service_tier", {"auto", "default"});
   fields.allow("store", {false});
 }
 
-void read_response(Fields& fields, Job& job) {
+// All that a response can include, but for this, belongs to items that ours never has.
+void read_includes(const Value& list) {
+  if (list.is_null()) return;
+  if (!list.is_array() || !std::ranges::all_of(list, &Value::is_string)) {
+    wrong("include", "a list of strings");
+  }
+  if (std::ranges::count(list, Value("message.output_text.logprobs")) > 0) {
+    throw BadRequest("a response cannot include log-probabilities; use /v1/chat/completions",
+                     "include", "unsupported_parameter");
+  }
+}
+
+void read_response(Fields& fields, const ModelInfo& model, Job& job) {
   Value input = fields.take("input");
   if (input.is_string()) input = Value::array({{{"role", "user"}, {"content", input}}});
   job.messages = read_messages(input, "input");
@@ -181,8 +204,8 @@ void read_response(Fields& fields, Job& job) {
     job.instructions = instructions;
     job.messages.insert(job.messages.begin(), {ChatRole::kSystem, *job.instructions});
   }
-  job.options.max_tokens =
-      fields.limit("max_output_tokens", 1, kMaxCount, kMaxCount).value_or(kChatTokens);
+  job.options.max_tokens = fields.limit("max_output_tokens", 1, kNoLimit, kNoLimit)
+                               .value_or(default_reply_tokens(model));
   if (job.choices != 1) unsupported("n");
 
   decline_tools(fields);
@@ -194,35 +217,49 @@ void read_response(Fields& fields, Job& job) {
   }
   fields.allow("reasoning", {Value::object(), Value::object({{"effort", "none"}})});
   fields.allow("top_logprobs", {0});
-  fields.allow("truncation", {"disabled"});
+  read_includes(fields.take("include"));
+  fields.allow("truncation", {"disabled", "auto"});  // A prompt that does not fit is still refused.
   fields.allow("service_tier", {"auto", "default"});
   fields.allow("background", {false});
   fields.allow("store", {false});
 }
 
+const char* prompt_field(Route route) {
+  return std::array{"prompt", "messages", "input"}.at(static_cast<size_t>(route));
+}
+
 void format_messages(Engine& engine, Job& job) {
-  if (!job.options.ephemeral) engine.own_replies().restore(job.options.cache_label, job.messages);
-  job.prompts = {engine.model().format_chat(job.messages)};
-  std::ranges::copy(engine.model().chat_stop_strings(),
-                    std::back_inserter(job.options.stop_strings));
+  const ModelInfo& model = engine.model();
+  const auto ended =
+      std::span(job.messages).first(job.messages.size() - (job.continues_reply ? 1 : 0));
+  if (!job.options.ephemeral) engine.own_replies().restore(job.options.cache_label, ended);
+  try {
+    job.prompts.push_back({.tokens = job.continues_reply ? model.format_continued_chat(job.messages)
+                                                         : model.format_chat(job.messages)});
+  } catch (const InputError& error) {
+    throw BadRequest(error.what(), prompt_field(job.route));
+  }
+  std::ranges::copy(model.chat_stop_strings(), std::back_inserter(job.options.stop_strings));
 }
 
 void require_no_logits(const GenerateOptions& options) {
   const Sampling& sampling = options.sampling;
+  const bool draws = !sampling.is_greedy();
   for (const auto& [name, used] : {std::pair{"logprobs", options.logprobs > 0},
-                                   {"top_k", sampling.top_k > 0},
-                                   {"top_p", sampling.top_p < 1},
-                                   {"min_p", sampling.min_p > 0},
+                                   {"top_k", draws && sampling.top_k > 0},
+                                   {"top_p", draws && sampling.top_p < 1},
+                                   {"min_p", draws && sampling.min_p > 0},
                                    {"repetition_penalty", sampling.repetition_penalty != 1}}) {
     if (!used) continue;
-    throw BadRequest(fmt::format("'{}' needs a server that runs with --reveal-logits", name), name,
-                     "unsupported_parameter");
+    throw BadRequest(
+        fmt::format("'{}' needs a server that runs with --reveal-logits; leave the field out",
+                    name),
+        name, "unsupported_parameter");
   }
 }
 
 void check_prompt(const std::vector<Token>& prompt, const Job& job, const ModelInfo& model) {
-  const char* const name =
-      std::array{"prompt", "messages", "input"}.at(static_cast<size_t>(job.route));
+  const char* const name = prompt_field(job.route);
   if (prompt.size() > model.shape().context) {
     // LangChain and LiteLLM know this error by these very words.
     throw BadRequest(
@@ -240,6 +277,10 @@ void check_prompt(const std::vector<Token>& prompt, const Job& job, const ModelI
 
 }  // namespace
 
+bool has_chat_format(const ModelInfo& model) {
+  return model.chat_template().value_or(ChatTemplate::kPlain) != ChatTemplate::kPlain;
+}
+
 Job parse_job(Route route, std::string_view body, Engine& engine) {
   const ModelInfo& model = engine.model();
   Fields fields = Fields::parse(body);
@@ -253,10 +294,12 @@ Job parse_job(Route route, std::string_view body, Engine& engine) {
   if (route == Route::kCompletions) {
     read_completion(fields, model, job);
   } else {
-    (route == Route::kChat ? read_chat : read_response)(fields, job);
+    (route == Route::kChat ? read_chat : read_response)(fields, model, job);
     format_messages(engine, job);
   }
   allow_idle_samplers(fields);
+  // The text has no special token, unless it goes on past an end token.
+  if (!job.options.ignore_end_of_text) fields.allow("skip_special_tokens", {true});
   // These only label a request. There is one model, whatever a caller's code calls it.
   fields.ignore({"model", "user", "metadata", "safety_identifier"});
   fields.finish();
@@ -265,7 +308,7 @@ Job parse_job(Route route, std::string_view body, Engine& engine) {
     wrong("n", fmt::format("at most {} for all the prompts together", kMaxChoices));
   }
   if (!engine.has_logits()) require_no_logits(job.options);
-  for (const std::vector<Token>& prompt : job.prompts) check_prompt(prompt, job, model);
+  for (const Prompt& prompt : job.prompts) check_prompt(prompt.tokens, job, model);
   return job;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -10,20 +12,32 @@ namespace cryptogen::gateway {
 
 enum class Route { kCompletions, kChat, kResponses };
 
+/// As a number of tokens, more than any context holds.
+constexpr size_t kNoLimit = 1 << 30;
+
+struct Prompt {
+  std::vector<Token> tokens{};
+  size_t added = 0;  ///< How many at its start are the tokenizer's, and stand for no text.
+};
+
 /// What one request asks for.
 struct Job {
   Route route = Route::kCompletions;
-  std::vector<std::vector<Token>> prompts{};
+  std::vector<Prompt> prompts{};
   size_t choices = 1;  ///< For each prompt.
   GenerateOptions options{};
   size_t alternatives = 0;  ///< How many of `options.logprobs` to report.
   bool echo = false;
   bool stream = false;
   bool stream_usage = false;
-  std::vector<ChatMessage>
-      messages{};  ///< What the one prompt stands for, unless it is a completion.
+  std::vector<ChatMessage> messages{};  ///< What the one prompt stands for, if not a completion.
+  bool continues_reply = false;         ///< Whether the last of them is the start of the reply.
   std::optional<std::string> instructions{};  ///< Of a response.
+  std::shared_ptr<Engine::Turn> turn{};       ///< For all its choices.
 };
+
+/// Whether the model has a format for conversations other than the plain one.
+bool has_chat_format(const ModelInfo& model);
 
 /// Throws InputError for anything that could not be honoured. A null counts as left out.
 Job parse_job(Route route, std::string_view body, Engine& engine);

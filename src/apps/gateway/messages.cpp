@@ -1,6 +1,7 @@
 #include "apps/gateway/messages.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 namespace cryptogen::gateway {
 namespace {
@@ -13,23 +14,24 @@ ChatRole read_role(Fields& message) {
   wrong(message.name_of("role"), "system, developer, user or assistant");
 }
 
-std::string read_content(Fields& message) {
+std::string read_content(Fields& message, ChatRole role) {
   const Value content = message.take("content");
+  if (content.is_null() && role == ChatRole::kAssistant) return "";
   if (content.is_string()) return content;
   if (!content.is_array()) wrong(message.name_of("content"), "a string or a list of text parts");
-  std::string text;
+  std::vector<std::string> texts;
   for (const Value& item : content) {
     Fields part(item, message.name_of("content"));
     const Value type = part.take("type");
     if (type != "text" && type != "input_text" && type != "output_text") {
       wrong(part.name_of("type"), "'text'");
     }
-    text += part.text("text");
+    texts.push_back(part.text("text"));
     part.ignore(
         {"id", "cache_control", "prompt_cache_breakpoint", "annotations", "logprobs", "parsed"});
     part.finish();
   }
-  return text;
+  return fmt::format("{}", fmt::join(texts, "\n"));
 }
 
 }  // namespace
@@ -39,10 +41,16 @@ std::vector<ChatMessage> read_messages(const Value& list, const std::string& nam
   std::vector<ChatMessage> messages;
   for (size_t i = 0; i < list.size(); ++i) {
     Fields message(list[i], fmt::format("{}[{}]", name, i));
-    message.allow("type", {"text", "message"});
-    messages.push_back({read_role(message), read_content(message)});
+    // Chat formats leave out the reasoning behind earlier replies, and ours have no place for any.
+    if (i + 1 < list.size()) {
+      if (list[i].contains("type") && list[i]["type"] == "reasoning") continue;
+      message.ignore({"reasoning_content", "reasoning", "reasoning_details"});
+    }
     message.allow("reasoning_content", {""});
-    message.ignore({"name", "id", "status", "cache_control", "provider_specific_fields"});
+    message.allow("type", {"text", "message"});
+    const ChatRole role = read_role(message);
+    messages.push_back({role, read_content(message, role)});
+    message.ignore({"name", "id", "status", "phase", "cache_control", "provider_specific_fields"});
     message.finish();
   }
   return messages;

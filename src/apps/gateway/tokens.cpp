@@ -1,6 +1,7 @@
 #include "apps/gateway/tokens.h"
 
 #include <algorithm>
+#include <unordered_map>
 
 #include "apps/gateway/fields.h"
 #include "base/bytes.h"
@@ -35,9 +36,25 @@ Json with_piece(Token token, const ModelInfo& model) {
           {"piece", is_text ? Json(bytes) : Json(Bytes(bytes.begin(), bytes.end()))}};
 }
 
+// There may be a million tokens, and a JSON value for each would take hundreds of megabytes. So
+// each distinct token is written once, and its text is repeated.
+std::string token_list_text(std::span<const Token> tokens, bool with_pieces,
+                            const ModelInfo& model) {
+  std::unordered_map<Token, std::string> entries;
+  std::string text = R"({"tokens":[)";
+  for (const Token token : tokens) {
+    std::string& entry = entries[token];
+    if (entry.empty()) entry = text_of(with_pieces ? with_piece(token, model) : Json(token));
+    text.append(entry).push_back(',');
+  }
+  if (!tokens.empty()) text.pop_back();
+  text += "]}";
+  return text;
+}
+
 }  // namespace
 
-Json tokenize(std::string_view body, const ModelInfo& model) {
+std::string tokenize(std::string_view body, const ModelInfo& model) {
   Fields fields = Fields::parse(body);
   const std::string key = fields.either("content", "prompt");
   std::vector<Token> tokens = read_mixed(fields, key, model);
@@ -50,10 +67,7 @@ Json tokenize(std::string_view body, const ModelInfo& model) {
   fields.allow("parse_special", {true});
   fields.ignore({"model"});
   fields.finish();
-
-  Json list = Json::array();
-  for (const Token token : tokens) list += with_pieces ? with_piece(token, model) : Json(token);
-  return {{"tokens", list}};
+  return token_list_text(tokens, with_pieces, model);
 }
 
 Json detokenize(std::string_view body, const ModelInfo& model) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "apps/gateway/reply.h"
@@ -10,7 +11,9 @@
 
 namespace cryptogen::gateway {
 
-Json tokenize(std::string_view body, const ModelInfo& model);
+/// Returns JSON as text.
+std::string tokenize(std::string_view body, const ModelInfo& model);
+
 Json detokenize(std::string_view body, const ModelInfo& model);
 
 /// The start and end tokens, as text. One whose text does not read back as it is left out.

@@ -4,6 +4,10 @@ foreach(name conversation examples openai page)
   set_tests_properties(${name} PROPERTIES FIXTURES_REQUIRED callers)
 endforeach()
 
-foreach(name delivery origins requests reuse)
+# CI also runs these under the sanitizers.
+add_custom_target(gateway_tests DEPENDS cryptogen write_tiny_model)
+foreach(name availability delivery messages origins requests reuse)
   cryptogen_script_test(${name} python3)
+  set_property(TEST ${name} APPEND PROPERTY LABELS gateway)
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT SANITIZERS=${CRYPTOGEN_SANITIZE})
 endforeach()

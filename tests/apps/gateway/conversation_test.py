@@ -94,7 +94,7 @@ class Conversation(WithGateway):
             "store": True,
             "background": True,
             "tool_choice": "required",
-            "truncation": "auto",
+            "truncation": "middle",
             "include": ["message.output_text.logprobs"],
             "reasoning": {"effort": "high"},
             "input": "x" * 200,

@@ -10,8 +10,7 @@ from with_gateway import WithGateway
 
 class Delivery(WithGateway):
     def ask_a_paused_server(self, **fields):
-        self.server = self.serve()
-        self.open("--server", self.server.address, *self.trust, "--retries", 0)
+        self.open_without_logits(gateway_flags=("--retries", 0))
         self.server.process.send_signal(signal.SIGSTOP)
         body = {"prompt": "a", "max_tokens": 1, **fields}
         response = self.request("POST", "/v1/completions", body)

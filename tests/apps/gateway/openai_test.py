@@ -2,10 +2,8 @@
 
 import json
 import os
-import signal
 import socket
 import unittest
-from pathlib import Path
 
 import openai
 from langchain_core.exceptions import ContextOverflowError
@@ -186,22 +184,6 @@ class Gateway(WithProgram):
             wait_until(lambda turn=turn: self.daemon.log().count("; cancelled") == turn)
         kept = self.complete(prompt="ab", max_tokens=1, **GREEDY).usage.prompt_tokens_details
         self.assertEqual(kept.cached_tokens, 1)
-
-    def test_the_gateway_ends_with_its_own_server(self):
-        self.open()
-        afresh = {
-            "model": "",
-            "prompt": "ab",
-            "max_tokens": 1,
-            "extra_body": {"cache_prompt": False},
-        }
-        for _ in range(2):
-            self.assertEqual(self.complete(**afresh).usage.prompt_tokens_details.cached_tokens, 0)
-        pid = self.daemon.process.pid
-        os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
-        for _ in range(2):
-            self.assertRaises(openai.APIError, self.complete, **afresh)
-        self.assertEqual(self.daemon.process.wait(), 1)
 
 
 if __name__ == "__main__":

@@ -2,18 +2,14 @@
 
 import unittest
 
-from with_gateway import HELLO, WithGateway
+from with_gateway import CHAT, COMPLETIONS, HELLO, WithGateway
 
-CHAT, COMPLETIONS = "/v1/chat/completions", "/v1/completions"
 CONTEXT, END = 160, 299
 TOOL = {"name": "now", "parameters": {"type": "object", "properties": {}}}
 TOOLS = [{"type": "function", "function": TOOL}]
 
 
 class Requests(WithGateway):
-    def open_without_logits(self, *flags):
-        self.open("--server", self.serve(*flags).address, *self.trust)
-
     def test_fields_that_ask_for_nothing_change_nothing(self):
         self.open_without_logits()
         case = self.clear_case("User: ", 2, "\nAssistant:")
@@ -28,7 +24,13 @@ class Requests(WithGateway):
             {"prompt_cache_retention": "24h", "prompt_cache_options": {"ttl": "30m"}},
             {"repetition_penalty": 1.0, "top_k": -1, "typical_p": 1.0, "min_tokens": 0},
             {"messages": [message | {"type": "text", "provider_specific_fields": {"a": None}}]},
-            {"messages": [message | {"content": [part]}]},
+            {"messages": [message | {"content": [part], "phase": "final_answer"}]},
+            {"max_tokens": 2.0, "n": 1.0, "seed": 7.0, "top_k": -1.0},
+            {"prediction": {"type": "content", "content": "a"}},
+            {"stream_options": {"include_obfuscation": True}},
+            {"response_format": {"type": "text", "json_schema": None}},
+            {"top_p": 0.5, "top_k": 3, "min_p": 0.1},
+            {"temperature": 2, "top_k": 1, "top_p": 0.9},
         ):
             with self.subTest(idle):
                 reply = self.call(CHAT, plain | idle)["choices"][0]["message"]["content"]
@@ -49,12 +51,40 @@ class Requests(WithGateway):
             ("prompt_cache_options.mode", {"prompt_cache_options": {"mode": "explicit"}}),
             ("typical_p", {"typical_p": 0.5}),
             ("max_tokens", {"max_tokens": -2}),
+            ("max_tokens", {"max_tokens": 2.5}),
+            ("max_tokens", {"max_tokens": 1e300}),
+            ("messages[0].content", {"messages": [{"role": "user", "content": None}]}),
+            ("skip_special_tokens", {"skip_special_tokens": False}),
+            ("skip_special_tokens", {"skip_special_tokens": True, "ignore_eos": True}),
+            ("add_generation_prompt", {"add_generation_prompt": False}),
+            ("messages", {"continue_final_message": True}),
             ("max_tokens", {"max_tokens": 2**64 - 1}),
             ("repetition_penalty", {"repetition_penalty": 1.1}),
             ("repeat_penalty", {"repetition_penalty": 1, "repeat_penalty": 2}),
         ):
             with self.subTest(fields):
                 self.assertEqual(self.refusal(CHAT, {"messages": HELLO} | fields)["param"], name)
+
+    def test_a_filter_that_needs_secret_logits_is_refused_with_the_remedy(self):
+        self.open_without_logits()
+        for name, value in ("top_p", 0.5), ("top_k", 2), ("min_p", 0.1):
+            error = self.refusal(COMPLETIONS, {name: value})
+            self.assertEqual(error["param"], name)
+            self.assertIn("leave the field out", error["message"])
+        self.call(COMPLETIONS, {"top_k": END + 1, "skip_special_tokens": True, "max_tokens": 1})
+
+    def test_a_seed_of_minus_one_is_random(self):
+        self.open("-m", self.model)
+        # Two draws of four tokens agree about once in 10^8, since the biases even out the logits.
+        ranked = self.in_float("-p", "a", "-n", 1, "--logprobs", END + 1)["logprobs"][0]
+        biases = {entry["id"]: min(100, -entry["logprob"]) for entry in ranked}
+        request = {"prompt": "a", "max_tokens": 1, "n": 4, "logit_bias": biases, "logprobs": 0}
+
+        def draw(seed):
+            choices = self.call(COMPLETIONS, request | {"seed": seed})["choices"]
+            return [choice["logprobs"]["tokens"] for choice in choices]
+
+        self.assertNotEqual(draw(-1), draw(-1))
 
     def test_no_limit_on_tokens_fills_the_context(self):
         self.open("-m", self.model)
@@ -112,6 +142,8 @@ class Requests(WithGateway):
         self.assertEqual(self.call("/tokenize", {"content": text}), {"tokens": tokens})
         self.assertEqual(self.call("/detokenize", {"tokens": tokens})["content"], text)
         self.assertEqual(self.call("/tokenize", {}), {"tokens": []})
+        repeated = self.call("/tokenize", {"content": '"Z"', "with_pieces": True})["tokens"]
+        self.assertEqual(repeated, [{"id": ord(piece), "piece": piece} for piece in '"Z"'])
         self.assertEqual(self.call("/detokenize", {"tokens": [0xC3]})["content"], "\ufffd")
         mixed = {"content": ["X", 0xC3], "with_pieces": True, "add_special": True}
         self.assertEqual(

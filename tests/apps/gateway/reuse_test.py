@@ -4,13 +4,13 @@ import json
 import socket
 import unittest
 
-from harness import WithProgram, endpoint, fetch, wait_until
+from harness import endpoint, fetch, wait_until
+from with_gateway import WithGateway
 
 
-class Reuse(WithProgram):
+class Reuse(WithGateway):
     def open(self, *flags):
-        self.daemon = self.gateway("-m", self.model, *flags)
-        self.url = f"http://{self.daemon.address}"
+        super().open("-m", self.model, *flags)
 
     def post(self, prompt, **fields):
         body = json.dumps({"prompt": prompt, "max_tokens": 1, **fields}).encode()
@@ -27,7 +27,7 @@ class Reuse(WithProgram):
         head = f"POST /v1/completions HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}"
         with socket.create_connection(endpoint(self.daemon.address)) as caller:
             caller.sendall(f"{head}\r\n\r\n{body}".encode())
-            wait_until(lambda: json.loads(fetch(f"{self.url}/page/state")[1])["stage"] == "prefill")
+            wait_until(lambda: self.state()["stage"] == "prefill")
             then()
 
     def test_a_text_is_kept_only_to_a_length_that_the_server_has_seen(self):

@@ -2,16 +2,41 @@
 
 import http.client
 import json
+import os
+import signal
 
 from harness import PATIENCE, WithProgram, endpoint
 
+CHAT, COMPLETIONS = "/v1/chat/completions", "/v1/completions"
 HELLO = [{"role": "user", "content": "hi"}]
+SANITIZERS = os.environ.get("SANITIZERS", "")
+
+# ThreadSanitizer cannot see how the system's oneTBB hands work from one thread to another.
+THREADS = ("--threads", 1) if "thread" in SANITIZERS else ()
 
 
 class WithGateway(WithProgram):
+    def start(self, *flags, **options):
+        return super().start(*flags, *THREADS, **options)
+
+    def serve(self, *flags, **options):
+        return super().serve(*flags, *THREADS, **options)
+
     def open(self, *flags):
-        self.daemon = self.gateway(*flags)
+        self.daemon = self.gateway(*flags, *THREADS)
+        self.addCleanup(self.close, self.daemon)
         self.url = f"http://{self.daemon.address}"
+
+    def open_without_logits(self, *flags, gateway_flags=()):
+        self.server = self.serve(*flags)
+        self.open("--server", self.server.address, *self.trust, *gateway_flags)
+
+    def close(self, daemon):
+        """A sanitizer reports only in the log, and reports leaks only at an orderly exit."""
+        daemon.process.send_signal(signal.SIGTERM)
+        status = daemon.process.wait(PATIENCE)
+        self.assertNotRegex(daemon.log(), "Sanitizer|runtime error", daemon.log())
+        self.assertGreaterEqual(status, 0, daemon.log())
 
     def request(self, method, path, body=None, headers=None):
         """The response, once its headers have come."""
@@ -25,6 +50,9 @@ class WithGateway(WithProgram):
         answer = json.load(response)
         self.assertEqual(response.status, status, answer)
         return answer
+
+    def state(self):
+        return self.call("/page/state")
 
     def refusal(self, path, body):
         return self.call(path, body, 400)["error"]
