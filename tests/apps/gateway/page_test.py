@@ -14,7 +14,7 @@ MARKUP = "<img src=x onerror=document.title='run'><b>"
 
 # The tiny model cannot be made to write markup, so its answer is swapped on the way in.
 SWAP_THE_ANSWER = """
-const event = `: working\\n\\ndata: ${JSON.stringify({choices: [{text: arguments[0]}]})}\\n\\ndata: [DONE]\\n\\n`;
+const event = `: working\\n\\ndata: ${JSON.stringify({choices: [arguments[0]]})}\\n\\ndata: [DONE]\\n\\n`;
 const real = window.fetch;
 window.fetch = (url, options) => options ? Promise.resolve(new Response(event)) : real(url);
 """
@@ -25,6 +25,12 @@ return fetch("/page/state").then((response) => response.json()).then((state) => 
   showState({...state, stage: "prefill", cached_tokens: 0, generated_tokens: 0});
   return $("cached_tokens").textContent;
 });
+"""
+
+# Whether the middle of an element is in the window, with nothing over it.
+IS_IN_VIEW = """
+const box = arguments[0].getBoundingClientRect();
+return document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2) === arguments[0];
 """
 
 
@@ -84,7 +90,7 @@ class Page(WithProgram):
             self.wait_for("Stopped.")
             wait_until(lambda turn=turn: self.daemon.log().count("; cancelled") == turn)
 
-        self.browser.execute_script(SWAP_THE_ANSWER, MARKUP)
+        self.browser.execute_script(SWAP_THE_ANSWER, {"text": MARKUP})
         self.ask(MARKUP, 1)
         self.wait_for("Done.")
         self.assertEqual(self.text("output"), MARKUP * 2)
@@ -103,10 +109,34 @@ class Page(WithProgram):
         self.wait_for("Not connected.")
         self.assertFalse(self.part("generate").is_enabled())
 
-    def test_a_conversation_has_turns_and_can_start_again(self):
+    def open_a_conversation(self):
         self.daemon = self.gateway("-m", self.model, "--chat-template", "chatml")
         self.browser.get(f"http://{self.daemon.address}/")
         self.wait_for("Ready.")
+
+    def test_the_status_the_error_and_the_newest_turn_stay_in_view(self):
+        def in_view(element):
+            return self.browser.execute_script(IS_IN_VIEW, element)
+
+        self.open_a_conversation()
+        self.browser.execute_script(SWAP_THE_ANSWER, {"delta": {"content": "A line.\n" * 3}})
+        for width, height in (1280, 720), (360, 560):
+            screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+            self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            for _ in range(5):
+                self.ask("more", 2)
+                self.wait_for("Done.")
+            self.browser.execute_script("showError('It failed.'); scrollTo(0, 0)")
+            newest = self.browser.find_element("css selector", "#conversation li:last-child")
+            self.photograph(f"fifth-turn-{width}")
+            parts = self.part("status"), self.part("error"), newest
+            self.assertEqual([in_view(part) for part in parts], [True] * 3)
+            self.browser.execute_script("arguments[0].scrollIntoView(false)", self.part("stop"))
+            parts = self.part("status"), self.part("error"), self.part("stop")
+            self.assertEqual([in_view(part) for part in parts], [True] * 3)
+
+    def test_a_conversation_has_turns_and_can_start_again(self):
+        self.open_a_conversation()
 
         def turns():
             return self.browser.find_elements("css selector", "#conversation li")

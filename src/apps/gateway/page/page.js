@@ -45,7 +45,7 @@ function showView(name) {
   $("prompt").value = view.draft;
   $("tokens").value = view.tokens;
   $("output").hidden = name === "chatting";
-  $("conversation").hidden = $("clear").hidden = name !== "chatting";
+  $("history").hidden = $("clear").hidden = name !== "chatting";
   $("prompt").rows = name === "chatting" ? 2 : 4;
   show("prompt_label", view.label);
   show("generate", view.button);
@@ -110,6 +110,7 @@ function beginTurn(content) {
   const [question, reply] = ["user", "assistant"].map((className) =>
     $("conversation").appendChild(Object.assign(document.createElement("li"), { className })));
   question.textContent = content;
+  $("history").scrollTop = 0; // That is its end.
   $("prompt").value = "";
   const asked = [...messages, { role: "user", content }];
   return {
