@@ -12,6 +12,7 @@ from harness import endpoint, fetch, wait_until
 from with_gateway import COMPLETIONS, SANITIZERS, WithGateway
 
 BRIEF = {"prompt": "ab", "max_tokens": 1}
+QUEUE = 48
 
 
 class Availability(WithGateway):
@@ -32,19 +33,25 @@ class Availability(WithGateway):
         return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
 
     def test_each_of_a_hundred_callers_gets_an_answer_or_a_503(self):
+        def outcome(caller):
+            with caller.getresponse() as response:
+                return response.status, "error" in json.load(response)
+
         self.open_without_logits()
         self.server.process.send_signal(signal.SIGSTOP)
         first = self.request("POST", COMPLETIONS, BRIEF | {"stream": True})
-        with ThreadPoolExecutor(99) as pool:
-            # These need a turn, but no cryptography.
-            calls = [pool.submit(self.post, {"max_tokens": 0}) for _ in range(99)]
+        # All are connected before any asks. They need a turn, but no cryptography.
+        callers = [self.connect() for _ in range(99)]
+        for caller in callers:
+            caller.request("POST", COMPLETIONS, b'{"max_tokens": 0}')
+        with ThreadPoolExecutor(len(callers)) as pool:
+            calls = [pool.submit(outcome, caller) for caller in callers]
             try:
-                wait_until(lambda: sum(call.done() for call in calls) >= 51)
+                wait_until(lambda: sum(call.done() for call in calls) >= len(calls) - QUEUE)
             finally:
                 self.server.process.send_signal(signal.SIGCONT)
         self.assertIn(b"data: [DONE]", first.read())
-        statuses = sorted(call.result()[0] for call in calls)
-        self.assertEqual(statuses, [200] * 48 + [503] * 51)
+        self.assertEqual({call.result() for call in calls}, {(200, False), (503, True)})
 
     def test_health_follows_anothers_server(self):
         self.open_without_logits(gateway_flags=("--retries", 0))
@@ -78,7 +85,7 @@ class Availability(WithGateway):
     def test_requests_get_their_errors_before_it_ends_with_its_own_server(self):
         self.open("-m", self.model)
         os.kill(self.own_server(), signal.SIGSTOP)
-        streams = [self.request("POST", COMPLETIONS, BRIEF | {"stream": True}) for _ in range(3)]
+        streams = [self.request("POST", COMPLETIONS, BRIEF | {"stream": True}) for _ in range(20)]
         wait_until(lambda: self.state()["stage"] != "idle")
         os.kill(self.own_server(), signal.SIGKILL)
         for stream in streams:

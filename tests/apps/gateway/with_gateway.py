@@ -38,10 +38,15 @@ class WithGateway(WithProgram):
         self.assertNotRegex(daemon.log(), "Sanitizer|runtime error", daemon.log())
         self.assertGreaterEqual(status, 0, daemon.log())
 
-    def request(self, method, path, body=None, headers=None):
-        """The response, once its headers have come."""
+    def connect(self):
         connection = http.client.HTTPConnection(*endpoint(self.daemon.address), timeout=PATIENCE)
         self.addCleanup(connection.close)
+        connection.connect()
+        return connection
+
+    def request(self, method, path, body=None, headers=None):
+        """The response, once its headers have come."""
+        connection = self.connect()
         connection.request(method, path, None if body is None else json.dumps(body), headers or {})
         return self.enterContext(connection.getresponse())
 
