@@ -112,7 +112,7 @@ TEST(Config, RefusesWhatIsNotAConfiguration) {
   std::string crowded = "[";
   for (int i = 0; i < (1 << 21); ++i) crowded += "0, ";
   const std::vector<std::vector<std::string>> cases = {
-      {"", "cut off"},
+      {"", "empty"},
       {R"({"model_type": "gp)", "cut off"},
       {"{model_type}", "not valid JSON at byte 2"},
       {"[]", "must be an object"},
