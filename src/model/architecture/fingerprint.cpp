@@ -25,12 +25,10 @@ Digest fingerprint(const Weights& weights) {
   parallel_for(tensors.size(), [&](size_t i) { digests[i] = digest_of({bytes_of(tensors[i])}); });
 
   const Config& config = weights.config;
-  std::vector<u64> options = {config.shape.heads, std::bit_cast<u64>(config.epsilon),
-                              config.scale_by_head_width ? 1U : 0U,
-                              config.scale_by_block ? 1U : 0U};
-  // The default adds nothing, so that caches saved before there was a choice still match.
-  if (config.gelu != nonlinear::GeluForm::kTanh) options.push_back(static_cast<u64>(config.gelu));
-  if (config.family != Family::kGpt2) options.push_back(static_cast<u64>(config.family));
+  std::vector<u64> options = {
+      static_cast<u64>(config.family),    config.shape.heads,
+      std::bit_cast<u64>(config.epsilon), config.scale_by_head_width ? 1U : 0U,
+      config.scale_by_block ? 1U : 0U,    static_cast<u64>(config.gelu)};
   options.insert(options.end(), config.rope.begin(), config.rope.end());
   return digest_of({bytes_of(std::span(options)), bytes_of(std::span(digests))});
 }
