@@ -47,8 +47,9 @@ ModelMetadata load_metadata(const ModelSource& source, const Progress& progress)
                               metadata.tokenizer.base_size(), metadata.config.shape.vocabulary));
   }
   metadata.chat = model::read_chat_format(folder, metadata.tokenizer, source.chat_template);
-  if (const auto notice = model::GenerationConfig(folder).notice(); notice && progress) {
-    progress(*notice, 1, 1);
+  for (const auto& notice :
+       {model::window_notice(folder, source.context), model::GenerationConfig(folder).notice()}) {
+    if (notice && progress) progress(*notice, 1, 1);
   }
   return metadata;
 }

@@ -61,10 +61,43 @@ TEST_F(LlamaFolder, BothSpellingsOfRopeGiveTheSameFrequencies) {
   }
 }
 
+TEST_F(LlamaFolder, LinearScalingSlowsEveryPair) {
+  const Config plain = config_with("{}");
+  const Config slowed = config_with(R"({"rope_scaling": {"type": "linear", "factor": 4}})");
+  ASSERT_EQ(slowed.rope.size(), 4);
+  for (size_t i = 0; i < slowed.rope.size(); ++i) EXPECT_EQ(slowed.rope[i], plain.rope[i] / 4);
+}
+
+TEST_F(LlamaFolder, WhatChangesNothingWithinTheContextIsTaken) {
+  const Config plain = config_with("{}");
+  for (const char* patch :
+       {R"({"rope_scaling": {"type": "dynamic", "factor": 8}})",
+        R"({"architectures": ["FSDPLlamaForCausalLM"]})", R"({"sliding_window": 160})",
+        R"({"sliding_window": 9, "layer_types": ["full_attention", "full_attention"]})"}) {
+    EXPECT_EQ(config_with(patch), plain) << patch;
+    EXPECT_EQ(window_notice(folder_.path(), 0), std::nullopt) << patch;
+  }
+}
+
+TEST_F(LlamaFolder, AnAttentionWindowCapsTheContext) {
+  for (const std::string name : {"sliding_window", "attention_chunk_size"}) {
+    EXPECT_EQ(config_with("{\"" + name + "\": 9}").shape.context, 9);
+    EXPECT_EQ(read_weights(folder_.path()).config.shape.context, 9);
+    EXPECT_EQ(window_notice(folder_.path(), 0),
+              "the context is capped at 9 tokens, the model's " + name);
+    EXPECT_EQ(read_config(folder_.path(), 5).shape.context, 5);
+    test::expect_error<InputError>([&] { read_config(folder_.path(), 10); }, {name, "--ctx-size"});
+  }
+}
+
 TEST_F(LlamaFolder, WhatWeDoNotComputeIsRefusedByName) {
   for (const auto& [patch, name] : std::vector<std::pair<std::string, std::string>>{
            {R"({"hidden_act": "gelu"})", "hidden_act"},
-           {R"({"rope_scaling": {"type": "linear", "factor": 2}})", "linear"},
+           {R"({"rope_scaling": {"type": "linear"}})", "factor"},
+           {R"({"configuration_files": ["config.5.0.json"]})", "configuration_files"},
+           {R"({"per_layer_config": {"1": {"intermediate_size": 8}}})", "per_layer_config"},
+           {R"({"layer_types": ["linear_attention"]})", "linear_attention"},
+           {R"({"architectures": ["FSDPLlamaForTokenClassification"]})", "ForTokenClassification"},
            {R"({"rope_parameters": {"rope_type": "yarn"}})", "yarn"},
            {R"({"rope_scaling": {"rope_type": "llama3"}})", "factor"},
            {R"({"rope_parameters": {"full_attention": {"rope_theta": 5}}})", "full_attention"},

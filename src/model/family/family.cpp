@@ -1,7 +1,11 @@
 #include "model/family/family.h"
 
-#include <algorithm>
+#include <fmt/format.h>
 
+#include <algorithm>
+#include <cstdint>
+
+#include "cryptogen/error.h"
 #include "model/checkpoint/file_names.h"
 #include "model/checkpoint/generation_config.h"
 #include "model/checkpoint/other_weights.h"
@@ -12,6 +16,7 @@
 #include "model/llama/bounds.h"
 #include "model/llama/config.h"
 #include "model/llama/fold.h"
+#include "model/transformer/settings.h"
 
 namespace cryptogen::model {
 namespace {
@@ -40,10 +45,17 @@ const FamilyCode& code_of(const Config& config) {
   return kFamilies.at(static_cast<size_t>(config.family));
 }
 
-// With all the context that the files describe.
-Config read_stored_config(const std::filesystem::path& folder) {
+Json read_config_file(const std::filesystem::path& folder) {
   refuse_adapter(folder);
-  const Json json = read_json(folder / file_names::kConfig, kMaxConfigBytes);
+  Json json = read_json(folder / file_names::kConfig, kMaxConfigBytes);
+  if (const Json others = json["configuration_files"]; others.size() != 0) {
+    others.unsupported("remove it, and name the file that is meant config.json");
+  }
+  return json;
+}
+
+// With all the context that the files describe.
+Config stored_config(const std::filesystem::path& folder, const Json& json) {
   // Files older than `model_type` are known by GPT-2's own name for the width.
   const std::string type = json["model_type"].string_or(json.has("n_embd") ? "gpt2" : "");
   const auto* const family = std::ranges::find(kFamilies, type, &FamilyCode::model_type);
@@ -56,8 +68,19 @@ Config read_stored_config(const std::filesystem::path& folder) {
   return config;
 }
 
-Config with_context(Config config, size_t context) {
-  const size_t usual = std::min(config.shape.context, traits_of(config.family).default_context);
+size_t usual_context(const Config& config) {
+  return std::min(config.shape.context, traits_of(config.family).default_context);
+}
+
+// We compute full attention, so no context may pass a window.
+Config with_context(Config config, const Json& json, size_t context) {
+  const std::optional<Window> window = read_window(json);
+  if (window && context > window->tokens) {
+    throw InputError(
+        fmt::format("a context of {} tokens is more than the model's {} of {}; lower --ctx-size",
+                    context, window->setting, window->tokens));
+  }
+  const size_t usual = std::min(usual_context(config), window ? window->tokens : SIZE_MAX);
   config.limit_context(context == 0 ? usual : context);
   return config;
 }
@@ -65,14 +88,26 @@ Config with_context(Config config, size_t context) {
 }  // namespace
 
 Config read_config(const std::filesystem::path& folder, size_t context) {
-  return with_context(read_stored_config(folder), context);
+  const Json json = read_config_file(folder);
+  return with_context(stored_config(folder, json), json, context);
+}
+
+std::optional<std::string> window_notice(const std::filesystem::path& folder, size_t context) {
+  const Json json = read_config_file(folder);
+  const std::optional<Window> window = read_window(json);
+  if (context != 0 || !window || window->tokens >= usual_context(stored_config(folder, json))) {
+    return std::nullopt;
+  }
+  return fmt::format("the context is capped at {} tokens, the model's {}", window->tokens,
+                     window->setting);
 }
 
 Architecture architecture_of(const Config& config) { return code_of(config).architecture(config); }
 
 Weights read_weights(const std::filesystem::path& folder, size_t context) {
-  const Config stored = read_stored_config(folder);
-  return read_weights(folder, with_context(stored, context), architecture_of(stored));
+  const Json json = read_config_file(folder);
+  const Config stored = stored_config(folder, json);
+  return read_weights(folder, with_context(stored, json, context), architecture_of(stored));
 }
 
 Folded fold(Weights weights) {

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <stdexcept>
+#include <string>
 
 #include "model/architecture/weights.h"
 #include "model/formats/magnitudes.h"
@@ -18,6 +20,9 @@ namespace cryptogen::model {
 /// `context` shortens the model's, and zero leaves it to the family. More than the model has is an
 /// InputError.
 Config read_config(const std::filesystem::path& folder, size_t context = 0);
+
+/// A line for the user, if an attention window has shortened that context.
+std::optional<std::string> window_notice(const std::filesystem::path& folder, size_t context);
 
 Architecture architecture_of(const Config& config);
 

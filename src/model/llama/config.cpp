@@ -78,10 +78,15 @@ std::vector<u64> read_frequencies(const Json& json, size_t head_width) {
     turns[i] = std::pow(theta, -exponent) / (2 * std::numbers::pi);
   }
   const Json type = rope[rope.has("rope_type") ? "rope_type" : "type"];
-  if (type.string_or("default") == "llama3") {
+  const std::string scaling = type.string_or("default");
+  if (scaling == "llama3") {
     turns = scaled_as_llama3(std::move(turns), rope, json);
-  } else if (type.string_or("default") != "default") {
-    type.unsupported("CryptoGen computes plain RoPE and llama3's scaling");
+  } else if (scaling == "linear") {
+    const double factor = at_least(rope["factor"], 1);
+    for (double& each : turns) each /= factor;
+  } else if (scaling != "default" && scaling != "dynamic") {
+    // Dynamic scaling starts past max_position_embeddings, which no context passes.
+    type.unsupported("CryptoGen computes plain RoPE, and linear, dynamic and llama3 scaling");
   }
 
   // Single precision is what `transformers` keeps, and leaves no last bit to the machine's pow.
