@@ -39,9 +39,7 @@ std::vector<Token> ModelInfo::tokenize(std::string_view text) const {
 }
 
 std::vector<Token> ModelInfo::tokenize_prompt(std::string_view text) const {
-  std::vector<Token> tokens = tokenize(text);
-  if (const auto start = metadata_->tokenizer.start()) tokens.insert(tokens.begin(), *start);
-  return tokens;
+  return metadata_->tokenizer.encode_prompt(text);
 }
 
 std::string ModelInfo::detokenize(std::span<const Token> tokens) const {

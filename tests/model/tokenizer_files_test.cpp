@@ -96,6 +96,56 @@ TEST_F(TokenizerFiles, AByteWithNoTokenIsAnErrorRatherThanLost) {
   test::expect_error<InputError>([&] { read().encode("abc"); }, {"byte 0x63"});
 }
 
+TEST_F(TokenizerFiles, OtherNamesOfTheGenericClassFollowTokenizerJson) {
+  save_single(R"("pre_tokenizer": {"type": "ByteLevel", "add_prefix_space": true})");
+  for (const std::string name :
+       {"PreTrainedTokenizer", "PythonBackend", "LlamaTokenizer", "LlamaTokenizerFast"}) {
+    save("tokenizer_config.json", R"({"tokenizer_class": ")" + name + "\"}");
+    EXPECT_EQ(read().encode("ab"), Tokens{4}) << name;
+  }
+  save_single(R"("pre_tokenizer": {"type": "Metaspace"})");
+  expect_refusal({"SentencePiece"});
+  std::filesystem::remove(folder / "tokenizer.json");
+  expect_refusal({"LlamaTokenizerFast", "SentencePiece"});
+}
+
+TEST_F(TokenizerFiles, APostProcessorThatWeDoNotFollowRefusesOnlyBarePrompts) {
+  const auto framed = [&](const std::string& parts) {
+    save_single(R"("post_processor": {"type": "TemplateProcessing", "single": [)" + parts +
+                R"(], "special_tokens": {"end": {"ids": [5]}, "stale": {"ids": [128000]}}})");
+    return Tokenizer::read(folder.path());
+  };
+  const std::string text = R"({"Sequence": {}})";
+  const std::string end = R"({"SpecialToken": {"id": "end"}})";
+  EXPECT_EQ(framed(end + "," + text).encode_prompt("ab"), (Tokens{5, 3}));
+  for (const auto& [parts, cause] :
+       {std::pair{text + "," + end, "a token after"},
+        {R"({"SpecialToken": {"id": "stale"}},)" + text, "no token for"}}) {
+    const Tokenizer tokenizer = framed(parts);
+    EXPECT_EQ(tokenizer.encode("ab"), Tokens{3});
+    EXPECT_EQ(tokenizer.start(), std::nullopt);
+    test::expect_error<InputError>([&] { tokenizer.encode_prompt("ab"); },
+                                   {"post_processor", cause});
+  }
+}
+
+TEST_F(TokenizerFiles, ReadsVersionTwo) {
+  save("tokenizer_config.json", R"({"tokenizer_class": "TokenizersBackend"})");
+  const std::string fields =
+      R"json("version": "2.0", "role_to_token": {"eos_token": "<|endoftext|>"},
+      "piece_normalizer": {"type": "PrefixSpace"},
+      "post_processor": {"type": "TemplateProcessing", "single": [{"ids": [5]}, {"seq": "A"}]},
+      "pre_tokenizer": {"type": "Split", "pattern": {"Regex": {"pattern":
+          "'s|'t|'re|'ve|'m|'ll|'d| ?\\p{L}+| ?\\p{N}+| ?[^\\s\\p{L}\\p{N}]+|\\s+(?!\\S)|\\s+",
+          "syntax": "fancy_regex"}}})json";
+  save_single(fields, R"("byte_level": true)");
+  EXPECT_EQ(read().encode_prompt("ab<|endoftext|>"), (Tokens{5, 4, 5}));
+  save_single(fields, R"("byte_level": false)");
+  expect_refusal({"byte_level"});
+  save_single(R"("version": "3.0")");
+  expect_refusal({"version is \"3.0\""});
+}
+
 TEST_F(TokenizerFiles, RefusesOtherPipelinesByName) {
   const std::vector<std::vector<std::string>> cases = {
       {R"("normalizer": {"type": "NFC"})", "", "normalizer.type is \"NFC\""},

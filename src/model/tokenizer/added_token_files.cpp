@@ -34,6 +34,7 @@ TokenEntry read_token(const Json& json, bool special) {
     token.strips_right = json["rstrip"].boolean_or(false);
     token.special = json["special"].boolean_or(special);
     token.normalized = json["normalized"].boolean_or(!token.special);
+    if (json["control"].boolean_or(false)) token.special = true;
   }
   return {std::move(token), json};
 }
@@ -91,7 +92,7 @@ SpecialTokens read_special_tokens(const Json& settings, const Json& map) {
 // What applies only where nothing above has spoken.
 void add_fallbacks(const AddedTokenFiles& files, const Json& map, TokenizerClass type,
                    SpecialTokens& special) {
-  const auto is_unset = [&](const char* role) {
+  const auto is_unset = [&](const std::string& role) {
     return !files.settings.has(role) && !map.has(role);
   };
   if (type == TokenizerClass::kGpt2) {
@@ -102,6 +103,9 @@ void add_fallbacks(const AddedTokenFiles& files, const Json& map, TokenizerClass
   } else if (is_unset("pad_token")) {
     special.set_role("pad_token", files.tokenizer["padding"]["pad_token"], true);
   }
+  files.tokenizer["role_to_token"].for_each_field([&](const std::string& role, const Json& token) {
+    if (is_unset(role)) special.set_role(role, token, true);
+  });
   if (!gives_extra_tokens(files.settings) && !map[kExtra].is_list()) {
     special.add_extra((map.has(kAdditional) ? map : files.settings)[kAdditional], true);
   }
@@ -168,8 +172,9 @@ void add_special_tokens(const SpecialTokens& special, VocabularyBuilder& builder
 
 }  // namespace
 
-void read_added_tokens(const AddedTokenFiles& files, TokenizerClass type,
-                       VocabularyBuilder& builder) {
+std::map<std::string, std::string> read_added_tokens(const AddedTokenFiles& files,
+                                                     TokenizerClass type,
+                                                     VocabularyBuilder& builder) {
   if (type == TokenizerClass::kGeneric) {
     files.tokenizer["added_tokens"].for_each_item(
         [&](const Json& token) { builder.add_added(read_token(token, false).token, token); });
@@ -181,6 +186,10 @@ void read_added_tokens(const AddedTokenFiles& files, TokenizerClass type,
   }
   add_fallbacks(files, map, type, special);
   add_special_tokens(special, builder);
+
+  std::map<std::string, std::string> texts;
+  for (const auto& [role, entry] : special.roles) texts[role] = entry.token.text;
+  return texts;
 }
 
 }  // namespace cryptogen::model

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <map>
+#include <string>
+
 #include "model/checkpoint/model_file.h"
 #include "model/tokenizer/tokenizer_class.h"
 #include "model/tokenizer/vocabulary_builder.h"
@@ -18,11 +21,13 @@ struct AddedTokenFiles {
 ///
 /// 1. For the generic class, those of `tokenizer.json`.
 /// 2. The numbered tokens, by number: the settings' `added_tokens_decoder`, or without one, those
-/// of
-///    `added_tokens.json` and `tokenizer.json`.
+///    of `added_tokens.json` and `tokenizer.json`.
 /// 3. The special tokens: the standard roles, the roles of the model's own, and the extra ones.
 ///    `special_tokens_map.json` counts only without an `added_tokens_decoder`.
-void read_added_tokens(const AddedTokenFiles& files, TokenizerClass type,
-                       VocabularyBuilder& builder);
+///
+/// Returns the text of the token in each role.
+std::map<std::string, std::string> read_added_tokens(const AddedTokenFiles& files,
+                                                     TokenizerClass type,
+                                                     VocabularyBuilder& builder);
 
 }  // namespace cryptogen::model

@@ -32,35 +32,44 @@ void refuse_sentencepiece(const Json& json) {
   const Json model = json["model"];
   if (model["type"].string_or("") == "Unigram") model["type"].unsupported(kRemedy);
   if (model["byte_fallback"].boolean_or(false)) model["byte_fallback"].unsupported(kRemedy);
-  for (const Json& step : steps_of(json["pre_tokenizer"], "pretokenizers")) {
+  std::vector<Json> steps = steps_of(json["pre_tokenizer"], "pretokenizers");
+  steps.push_back(json["piece_normalizer"]);
+  for (const Json& step : steps) {
     if (step["type"].string_or("") == "Metaspace") step["type"].unsupported(kRemedy);
   }
 }
 
-// Digits if it likes, and then either ByteLevel with its own pattern, or Split and ByteLevel
-// without.
-void read_splitting(const Json& pre_tokenizer, Pipeline& pipeline) {
-  const std::vector<Json> steps = steps_of(pre_tokenizer, "pretokenizers");
-  size_t at = 0;
-  const auto next_is = [&](std::string_view type) {
-    return at + 1 < steps.size() && steps[at]["type"].string_or("") == type;
-  };
-  if (next_is("Digits")) {
-    pipeline.splitting.digits = steps[at++]["individual_digits"].boolean_or(false)
+// Reads a leading Digits, and returns the other steps, of which there is at least one.
+std::vector<Json> read_digits(const Json& pre_tokenizer, Pipeline& pipeline) {
+  std::vector<Json> steps = steps_of(pre_tokenizer, "pretokenizers");
+  if (steps.empty()) pre_tokenizer.unsupported(kAdvice);
+  if (steps.size() > 1 && steps[0]["type"].string_or("") == "Digits") {
+    pipeline.splitting.digits = steps[0]["individual_digits"].boolean_or(false)
                                     ? Splitting::kEachAlone
                                     : Splitting::kRunsAlone;
+    steps.erase(steps.begin());
   }
-  const bool has_split = next_is("Split");
-  if (has_split) {
-    const Json& split = steps[at++];
-    const auto pattern = find_pattern(split["pattern"]["Regex"].string_or(""));
-    if (!pattern) split["pattern"].unsupported(kAdvice);
-    pipeline.splitting.pattern = *pattern;
-    require_text(split["behavior"], "Isolated");
-    require_off(split["invert"]);
-  }
+  return steps;
+}
 
-  if (steps.empty()) pre_tokenizer.unsupported(kAdvice);
+Splitting::Pattern read_split(const Json& split) {
+  require_text(split["type"], "Split");
+  // Version 2.0 adds the pattern's syntax. Ours mean the same in each.
+  const Json regex = split["pattern"]["Regex"];
+  const auto pattern = find_pattern((regex.is_object() ? regex["pattern"] : regex).string_or(""));
+  if (!pattern) split["pattern"].unsupported(kAdvice);
+  if (split.has("behavior")) require_text(split["behavior"], "Isolated");  // That is the default.
+  require_off(split["invert"]);
+  return *pattern;
+}
+
+// After any Digits: either ByteLevel with its own pattern, or Split and ByteLevel without.
+void read_splitting_v1(const Json& json, Pipeline& pipeline) {
+  const std::vector<Json> steps = read_digits(json["pre_tokenizer"], pipeline);
+  const bool has_split = steps.size() > 1 && steps[0]["type"].string_or("") == "Split";
+  if (has_split) pipeline.splitting.pattern = read_split(steps[0]);
+
+  const size_t at = has_split ? 1 : 0;
   const Json& bytes = steps[at];
   require_text(bytes["type"], "ByteLevel");
   if (at + 1 < steps.size()) steps[at + 1]["type"].unsupported(kAdvice);
@@ -69,24 +78,42 @@ void read_splitting(const Json& pre_tokenizer, Pipeline& pipeline) {
   pipeline.add_prefix_space = bytes["add_prefix_space"].boolean_or(false);
 }
 
-// A post-processor may adjust offsets, which we do not use, and put one token before the text.
-Token read_start(const Json& post_processor) {
-  Token start = kNoToken;
+// Version 2.0 has no ByteLevel step. Its parts are a flag of the model, a Split and PrefixSpace.
+void read_splitting_v2(const Json& json, Pipeline& pipeline) {
+  if (const Json flag = json["model"]["byte_level"]; !flag.boolean_or(false)) {
+    flag.unsupported("choose a model with byte-level BPE");
+  }
+  const std::vector<Json> steps = read_digits(json["pre_tokenizer"], pipeline);
+  pipeline.splitting.pattern = read_split(steps[0]);
+  if (steps.size() > 1) steps[1]["type"].unsupported(kAdvice);
+
+  const Json prefix = json["piece_normalizer"];
+  if (prefix.is_null()) return;
+  require_text(prefix["type"], "PrefixSpace");
+  // It comes before Digits, where our space comes after.
+  if (pipeline.splitting.digits != Splitting::kAmongOthers) prefix["type"].unsupported(kAdvice);
+  pipeline.add_prefix_space = true;
+}
+
+// A post-processor may adjust offsets, which we do not use, and put tokens around the text.
+void read_post_processor(const Json& post_processor, Pipeline& pipeline) {
   for (const Json& step : steps_of(post_processor, "processors")) {
     if (step["type"].string_or("ByteLevel") == "ByteLevel") continue;
     require_text(step["type"], "TemplateProcessing");
     bool has_text = false;
     step["single"].for_each_item([&](const Json& part) {
-      if (part.has("Sequence") && !std::exchange(has_text, true)) return;
-      const Json ids = step["special_tokens"][part["SpecialToken"]["id"].string_or("")]["ids"];
-      if (has_text || start != kNoToken || ids.size() != 1 ||
-          ids.at(0).integer() >= kMaxVocabulary) {
-        part.unsupported(kAdvice);
+      // In version 2.0 the text is "seq", and a part holds its own ids.
+      if ((part.has("Sequence") || part.has("seq")) && !std::exchange(has_text, true)) return;
+      const std::string name = part["SpecialToken"]["id"].string_or("");
+      const Json ids = (part.has("ids") ? part : step["special_tokens"][name])["ids"];
+      if (ids.size() != 1 || (!has_text && pipeline.start)) part.unsupported(kAdvice);
+      if (has_text) {
+        pipeline.has_token_after = true;
+      } else {
+        pipeline.start = ids.at(0).integer();
       }
-      start = static_cast<Token>(ids.at(0).integer());
     });
   }
-  return start;
 }
 
 }  // namespace
@@ -101,7 +128,14 @@ Pipeline read_pipeline(const Json& json) {
     if (!step.is_null()) step["type"].unsupported(kAdvice);
   }
   Pipeline pipeline;
-  read_splitting(json["pre_tokenizer"], pipeline);
+  const std::string version = json["version"].string_or("1.0");
+  if (version == "1.0") {
+    read_splitting_v1(json, pipeline);
+  } else if (version == "2.0") {
+    read_splitting_v2(json, pipeline);
+  } else {
+    json["version"].unsupported("save the tokenizer with tokenizers 1.0 or earlier");
+  }
 
   const Json model = json["model"];
   if (model.has("type")) require_text(model["type"], "BPE");  // Early files do not say.
@@ -110,7 +144,7 @@ Pipeline read_pipeline(const Json& json) {
     require_text(model[affix], "");
   }
   pipeline.ignore_merges = model["ignore_merges"].boolean_or(false);
-  pipeline.start = read_start(json["post_processor"]);
+  read_post_processor(json["post_processor"], pipeline);
   return pipeline;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "model/checkpoint/model_file.h"
 #include "model/tokenizer/vocabulary.h"
 
@@ -10,10 +12,12 @@ struct Pipeline {
   bool add_prefix_space = false;
   Splitting splitting{};
   bool ignore_merges = false;
-  Token start = kNoToken;
+  std::optional<u64> start{};  // The id that goes before a text, which the vocabulary may lack.
+  bool has_token_after = false;
 };
 
-/// Throws ModelError, naming it, for a step or an option that we do not have.
+/// Reads version 1.0 of the file, or 2.0, which `tokenizers` saves since its own 1.0. Throws
+/// ModelError, naming it, for a step or an option that we do not have.
 Pipeline read_pipeline(const Json& json);
 
 /// The same for an option that must be absent or false.

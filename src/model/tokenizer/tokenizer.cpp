@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "cryptogen/error.h"
 #include "model/tokenizer/added_tokens.h"
 #include "model/tokenizer/merges.h"
 #include "model/tokenizer/vocabulary.h"
@@ -58,6 +59,19 @@ std::vector<Token> Tokenizer::encode(std::string_view bytes) const {
   return tables_->encode(bytes, [](const AddedToken& /*token*/) { return true; });
 }
 
+std::vector<Token> Tokenizer::encode_prompt(std::string_view bytes) const {
+  if (const PromptFault fault = tables_->vocabulary.prompt_fault; fault != PromptFault::kNone) {
+    throw InputError(std::string("the post_processor in the model's tokenizer.json ") +
+                     (fault == PromptFault::kTokenAfter
+                          ? "puts a token after every prompt"
+                          : "starts every prompt with an id that it has no token for") +
+                     "; correct it in a copy of the folder");
+  }
+  std::vector<Token> tokens = encode(bytes);
+  if (const auto first = start()) tokens.insert(tokens.begin(), *first);
+  return tokens;
+}
+
 std::vector<Token> Tokenizer::encode_text(std::string_view bytes,
                                           std::span<const Token> markers) const {
   return tables_->encode(bytes, [markers](const AddedToken& token) {
@@ -80,6 +94,10 @@ bool Tokenizer::is_special(Token token) const {
 std::optional<Token> Tokenizer::start() const {
   const Token start = tables_->vocabulary.start;
   return start == kNoToken ? std::nullopt : std::optional(start);
+}
+
+const std::map<std::string, std::string>& Tokenizer::roles() const {
+  return tables_->vocabulary.roles;
 }
 
 std::string_view Tokenizer::bytes_of(Token token) const {

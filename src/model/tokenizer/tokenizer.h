@@ -1,9 +1,11 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -33,7 +35,11 @@ class Tokenizer {
   /// token; GPT-2 has one for each.
   std::vector<Token> encode(std::string_view bytes) const;
 
-  /// The same for what must stay text: it gives no special token, nor any of `markers`.
+  /// The same after the `start` token. Throws InputError if `tokenizer.json` would put a token
+  /// after the text, or one that it lacks before it.
+  std::vector<Token> encode_prompt(std::string_view bytes) const;
+
+  /// `encode` for what must stay text: it gives no special token, nor any of `markers`.
   std::vector<Token> encode_text(std::string_view bytes, std::span<const Token> markers = {}) const;
 
   /// The added token that is spelt so, if there is one.
@@ -42,8 +48,12 @@ class Tokenizer {
   /// Whether it is an added token that marks something, and is no part of a text.
   bool is_special(Token token) const;
 
-  /// What the tokenizer puts before a prompt, if anything. Neither `encode` does.
+  /// What the tokenizer puts before a prompt, if anything.
   std::optional<Token> start() const;
+
+  /// The text of `bos_token`, `eos_token` and the like, for a chat template. Empty after
+  /// `deserialize`.
+  const std::map<std::string, std::string>& roles() const;
 
   /// Not always whole characters: see Utf8Stream. Empty for an id that the tokenizer lacks, since
   /// models may pad their vocabulary.

@@ -19,12 +19,18 @@ TokenizerClass read_tokenizer_class(const std::filesystem::path& folder) {
   const Json field = (settings["tokenizer_class"].is_null() ? config : settings)["tokenizer_class"];
   const bool is_llama = config["model_type"].string_or("") == "llama";
   const std::string name = field.string_or(is_llama ? "TokenizersBackend" : "GPT2Tokenizer");
-  if (name == "GPT2Tokenizer" || name == "GPT2TokenizerFast") return TokenizerClass::kGpt2;
-  if (name == "TokenizersBackend" || name == "PreTrainedTokenizerFast") {
+  std::string_view stem = name;
+  if (stem.ends_with("Fast")) stem.remove_suffix(4);
+  if (stem == "GPT2Tokenizer") return TokenizerClass::kGpt2;
+  if (stem == "TokenizersBackend" || stem == "PreTrainedTokenizer" || stem == "PythonBackend") {
+    return TokenizerClass::kGeneric;
+  }
+  // AutoTokenizer takes this for a misnomer if tokenizer.json is byte-level. We refuse any other.
+  if (stem == "LlamaTokenizer" && is_present(folder / file_names::kTokenizer)) {
     return TokenizerClass::kGeneric;
   }
   field.unsupported(
-      std::string(name.starts_with("LlamaTokenizer") ? "it is SentencePiece-style, so " : "") +
+      std::string(stem == "LlamaTokenizer" ? "it is SentencePiece-style, so " : "") +
       "choose a model with byte-level BPE, or name TokenizersBackend if tokenizer.json describes "
       "one");
 }

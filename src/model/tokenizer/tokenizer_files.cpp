@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "model/checkpoint/file_names.h"
 #include "model/checkpoint/model_file.h"
@@ -89,7 +90,7 @@ Vocabulary read_vocabulary(const fs::path& folder) {
     read_file_pair(folder, builder);
   }
   if (builder.empty()) refuse(source, "there are no tokens");
-  read_added_tokens(files, type, builder);
+  auto roles = read_added_tokens(files, type, builder);
 
   Vocabulary vocabulary = builder.finish();
   vocabulary.add_prefix_space = type == TokenizerClass::kGpt2
@@ -97,7 +98,15 @@ Vocabulary read_vocabulary(const fs::path& folder) {
                                     : pipeline.add_prefix_space;
   vocabulary.splitting = pipeline.splitting;
   vocabulary.ignore_merges = pipeline.ignore_merges;
-  vocabulary.start = pipeline.start;
+  vocabulary.roles = std::move(roles);
+  if (pipeline.has_token_after) vocabulary.prompt_fault = PromptFault::kTokenAfter;
+  if (const auto start = pipeline.start) {
+    if (*start < vocabulary.tokens.size() && !vocabulary.tokens[*start].empty()) {
+      vocabulary.start = static_cast<Token>(*start);
+    } else {
+      vocabulary.prompt_fault = PromptFault::kUnknownStart;
+    }
+  }
   if (const auto fault = find_fault(vocabulary)) refuse(source, *fault);
   return vocabulary;
 }

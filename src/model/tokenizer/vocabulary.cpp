@@ -46,7 +46,7 @@ bool spells(std::string_view whole, std::string_view left, std::string_view righ
 
 std::optional<std::string> find_fault(const Vocabulary& vocabulary) {
   const auto& [tokens, byte_tokens, merges, added, add_prefix_space, splitting, ignore_merges,
-               start] = vocabulary;
+               start, prompt_fault, roles] = vocabulary;
   const auto exists = [&vocabulary](Token id) {
     return id < vocabulary.tokens.size() && !vocabulary.tokens[id].empty();
   };

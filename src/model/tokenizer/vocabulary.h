@@ -2,6 +2,7 @@
 
 #include <array>
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -42,6 +43,13 @@ struct Splitting {
   Pattern pattern = kGpt2;
 };
 
+/// Why a bare prompt is refused. A chat is not, since its format has its own start and end.
+enum class PromptFault : u8 {
+  kNone,
+  kTokenAfter,    // The post-processor ends each text with a token, as if for training.
+  kUnknownStart,  // It starts each with an id that the tokenizer lacks.
+};
+
 /// All that defines a tokenizer, whichever files or peer it came from.
 struct Vocabulary {
   std::vector<std::string> tokens;       // The bytes of each id; empty for an unused id.
@@ -52,6 +60,10 @@ struct Vocabulary {
   Splitting splitting;
   bool ignore_merges = false;  // A word that is a token is taken whole.
   Token start = kNoToken;      // What goes before a prompt.
+
+  // The rest is not serialized.
+  PromptFault prompt_fault = PromptFault::kNone;
+  std::map<std::string, std::string> roles;  // The text of eos_token and the like.
 };
 
 /// What is wrong with a vocabulary, if anything. In a sound one every id is in range, and BPE's
