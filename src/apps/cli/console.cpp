@@ -119,7 +119,11 @@ void Console::show(std::string_view stage, u64 done, u64 total, std::string_view
 }
 
 Progress Console::progress() {
-  return [this](std::string_view stage, u64 done, u64 total) { show(stage, done, total); };
+  return [this](std::string_view stage, u64 done, u64 total) {
+    // A stage that ends without having started is a notice, which a bar would cut short.
+    if (done < total || stage == stage_) return show(stage, done, total);
+    if (notices_.emplace(stage).second) note(stage);
+  };
 }
 
 void Console::end_line() {

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <exception>
+#include <set>
 #include <string>
 #include <string_view>
 
@@ -40,6 +41,8 @@ class Console {
 
   /// A bar on a terminal. Elsewhere, a line when a stage starts and a few each minute after.
   void show(std::string_view stage, u64 done, u64 total, std::string_view remark = {});
+
+  /// For loading a model. A notice is shown once, though a command may load its model twice.
   Progress progress();
 
  private:
@@ -52,6 +55,7 @@ class Console {
   bool interleaved_;  // Whether both streams end up before the same eyes.
   std::atomic<bool> line_open_ = false;
 
+  std::set<std::string> notices_;
   std::string stage_;  // Empty between stages.
   Clock::time_point stage_start_;
   Clock::time_point last_shown_;

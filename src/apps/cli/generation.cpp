@@ -40,7 +40,8 @@ GenerateOptions options_of(const Generate& command, Console& console) {
                                                : static_cast<size_t>(command.max_tokens),
           .ignore_end_of_text = command.ignore_eos,
           .logprobs = command.logprobs,
-          .progress = console.progress(),
+          .progress = [&console](std::string_view stage, u64 done,
+                                 u64 total) { console.show(stage, done, total); },
           .kv_cache = !command.no_kv_cache,
           .sampling = command.sampling,
           .stop_strings = command.stop_strings};
