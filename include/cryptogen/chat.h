@@ -20,7 +20,8 @@ struct ChatMessage {
   std::string content{};
 
   /// A reply's own tokens, which then stand for its content. Tokenizing its text again may give
-  /// others, and the cache could then not be reused. `ModelInfo::chat_reply` sets them.
+  /// others, and the cache could then not be reused. `ModelInfo::chat_reply` sets them. They are
+  /// not used if the format trims that content.
   std::vector<std::uint32_t> tokens{};
 };
 

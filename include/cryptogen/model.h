@@ -71,6 +71,7 @@ class ModelInfo {
   std::vector<Token> tokenize(std::string_view text) const;
 
   /// The same after the start token, if the tokenizer puts one before a text, as Llama 3's does.
+  /// Throws InputError if the tokenizer puts a token after a text, or one that it lacks before it.
   std::vector<Token> tokenize_prompt(std::string_view text) const;
 
   /// The tokens' bytes, end to end, which need not be whole UTF-8 characters. Throws InputError if
@@ -81,11 +82,12 @@ class ModelInfo {
   /// options go on past it, and no other special token's do.
   bool has_text(Token token, const GenerateOptions& options) const;
 
-  /// None if the model has a template that is neither ChatML nor Llama 3's.
+  /// None if the model has a template that we cannot show to be ChatML or Llama 3's.
   std::optional<ChatTemplate> chat_template() const;
 
   /// A prompt that ends where the assistant's next reply begins. A message's content stays text:
-  /// no special token is read in it. Throws InputError if there is no `chat_template`.
+  /// no special token is read in it. Throws InputError if there is no `chat_template`, or if the
+  /// model's template has a rule for this conversation that we cannot follow.
   std::vector<Token> format_chat(std::span<const ChatMessage> messages) const;
 
   /// The same, but the last message is the start of the reply, and the prompt ends inside it, as

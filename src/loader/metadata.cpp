@@ -46,10 +46,26 @@ ModelMetadata load_metadata(const ModelSource& source, const Progress& progress)
                               "the two together, after resize_token_embeddings",
                               metadata.tokenizer.base_size(), metadata.config.shape.vocabulary));
   }
-  metadata.chat = model::read_chat_format(folder, metadata.tokenizer, source.chat_template);
+  metadata.chat =
+      model::read_chat_format(folder, metadata.tokenizer, source.chat_template, progress);
   for (const auto& notice :
        {model::window_notice(folder, source.context), model::GenerationConfig(folder).notice()}) {
     if (notice && progress) progress(*notice, 1, 1);
+  }
+  return metadata;
+}
+
+ModelMetadata load_metadata_to_offer(const ModelSource& source, const Progress& progress) {
+  ModelMetadata metadata = load_metadata(source, progress);
+  metadata.tokenizer.encode_prompt("");
+  if (metadata.chat.limits.has_rules()) {
+    metadata.chat = model::ChatFormat::refused("it has rules of its own for some conversations");
+  }
+  if (progress && !metadata.chat.kind) {
+    progress(fmt::format("the model's chat template cannot be offered ({}); --chat-template "
+                         "allows chats",
+                         metadata.chat.refusal),
+             1, 1);
   }
   return metadata;
 }

@@ -20,6 +20,10 @@ struct ModelMetadata {
 /// Fetches and reads all of a model but its weights.
 ModelMetadata load_metadata(const ModelSource& source, const Progress& progress);
 
+/// The same for a server. Its offer has no room for a chat format's limits or a prompt's fault, so
+/// such a format is refused whole, with a line, and such a tokenizer throws InputError.
+ModelMetadata load_metadata_to_offer(const ModelSource& source, const Progress& progress);
+
 /// The configuration alone, of a model whose metadata has been fetched.
 model::Config read_config(const ModelSource& source);
 

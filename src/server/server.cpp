@@ -37,7 +37,7 @@ protocol::Server load_model(const ServerOptions& options, const Progress& progre
   }
   std::optional<store::CacheFolder> folder;
   if (!options.cache_dir.empty()) folder.emplace(options.cache_dir, options.cache_quota);
-  const api::ModelMetadata metadata = api::load_metadata(options.model, progress);
+  const api::ModelMetadata metadata = api::load_metadata_to_offer(options.model, progress);
   const u64 memory = memory_to_load(metadata.config, options);
   return {api::load_weights(options.model, memory, progress),
           metadata.tokenizer,

@@ -91,6 +91,16 @@ TEST_F(Chat, ASpecialTokenInAReplyHasNoTextButCanBeAStopString) {
   EXPECT_EQ(stopped.finish_reason, FinishReason::kStop);
 }
 
+TEST_F(Chat, AClientRefusesWhatItsServersTemplateTreatsApart) {
+  write_file(folder_ / "chat_template.jinja",
+             "{{ raise_exception('no') if '</think>' in messages[-1].content }}" +
+                 std::string(kTinyChatTemplate));
+  const RunningServer server({.model = source()});
+  const ModelInfo model = server.connect().model();
+  messages_[0].content = "</think>";
+  expect_error<InputError>([&] { model.format_chat(messages_); }, {"--chat-template"});
+}
+
 TEST_F(Chat, EitherPartyMayShortenTheContext) {
   ModelSource brief = source();
   brief.context = 20;

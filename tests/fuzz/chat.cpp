@@ -21,7 +21,7 @@ void parse(u8 mode, std::span<const u8> edits) {
   static const model::Tokenizer kTokenizer = chat_tokenizer();
   const std::string sound(test::kTinyChatTemplate);
   if (mode % 2 == 0) {
-    model::recognise({edited(sound, edits)}, kTokenizer).opening(kTokenizer);
+    model::recognise(edited(sound, edits), kTokenizer).opening(kTokenizer);
     return;
   }
   const ChatMessage message{ChatRole::kUser, edited(sound, edits)};

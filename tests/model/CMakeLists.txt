@@ -1,6 +1,6 @@
 cryptogen_test(model
-  SOURCES chat_test.cpp config_test.cpp folders_test.cpp llama_test.cpp tokenizer_files_test.cpp
-          tokenizer_test.cpp weights_test.cpp
+  SOURCES chat_test.cpp config_test.cpp folders_test.cpp jinja_test.cpp llama_test.cpp
+          tokenizer_files_test.cpp tokenizer_test.cpp weights_test.cpp
   LIBRARIES cryptogen_chat cryptogen_test_support nlohmann_json::nlohmann_json)
 
 cryptogen_test(hub

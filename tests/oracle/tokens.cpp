@@ -1,5 +1,5 @@
 // Usage: oracle_tokens MODEL
-// Reads a JSON list of texts and conversations, and writes the tokens of each, or its refusal.
+// Reads a JSON list of texts and chat requests, and writes the tokens of each, or its refusal.
 
 #include <iostream>
 #include <nlohmann/json.hpp>
@@ -12,12 +12,13 @@ namespace {
 nlohmann::json tokens_of(const ModelInfo& model, const nlohmann::json& item) try {
   if (item.is_string()) return model.tokenize_prompt(item.get<std::string>());
   std::vector<ChatMessage> messages;
-  for (const nlohmann::json& message : item) {
+  for (const nlohmann::json& message : item.at("messages")) {
     const std::string role = message.at("role");
     const ChatRole other = role == "user" ? ChatRole::kUser : ChatRole::kAssistant;
     messages.push_back({role == "system" ? ChatRole::kSystem : other, message.at("content")});
   }
-  return model.format_chat(messages);
+  const bool continues = item.value("continue_final_message", false);
+  return continues ? model.format_continued_chat(messages) : model.format_chat(messages);
 } catch (const InputError& error) {
   return error.what();
 }

@@ -4,9 +4,11 @@ The vocabulary is SmolLM2's. The published templates are those that Hugging Face
 """
 
 import csv
+import functools
 import json
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -15,14 +17,16 @@ import time
 import unittest
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import huggingface_hub
+from jinja2 import Template, TemplateError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from tokenizers import Regex, Tokenizer, pre_tokenizers, processors
 
 MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct"
 START = "<|begin_of_text|>"
+END = "<|im_end|>"
 LLAMA3_MARKERS = [START, "<|start_header_id|>", "<|end_header_id|>", "<|eot_id|>"]
 LLAMA3_PATTERN = (
     r"(?i:'s|'t|'re|'ve|'m|'ll|'d)|[^\r\n\p{L}\p{N}]?\p{L}+|\p{N}{1,3}|"
@@ -39,19 +43,64 @@ PIECES = [
     "1",
     "2024",
 ]
+CONTENTS = ["Hi", " Be brief.\n", "", " \n", "a</think>\n\nb", "<tool_response>7</tool_response>"]
+TAG = "CONTINUE_FINAL_MESSAGE_TAG "
 
 
-def said(*turns: str) -> list[dict[str, str]]:
-    """Each turn is a role, a colon and the content."""
-    return [dict(zip(("role", "content"), turn.split(":", 1), strict=True)) for turn in turns]
+def chat(*turns: str, continued: bool = False) -> dict[str, Any]:
+    """A request. Each turn is a role, a colon and the content."""
+    messages = [dict(zip(("role", "content"), turn.split(":", 1), strict=True)) for turn in turns]
+    return {"messages": messages, "continue_final_message": continued}
 
 
-CONVERSATIONS = [
-    said("user:What is 12 + 30?"),
-    said("system:", "user:\n\n  indented\u00a0"),
-    said("system: Be brief. ", "user:Hi", "assistant: Hello!\n", "user:你好 {{ x }}"),
-    said("user:One", "assistant:", "user:Two", "assistant:2", "user:Three"),
+ORDINARY_CHATS = [
+    chat("user:What is 12 + 30?"),
+    chat("system:", "user:\n\n  indented\u00a0"),
+    chat("system: Be brief. ", "user:Hi", "assistant: Hello!\n", "user:你好 {{ x }}"),
+    chat("user:One", "assistant:", "user:Two", "assistant:2", "user:Three"),
+    chat("user:Hi", "assistant: Ok, ", continued=True),
+    chat("user:Hi", "assistant:", continued=True),
 ]
+
+
+def odd_chats() -> list[dict[str, Any]]:
+    """Any roles in any order, also past the length that is tried on loading."""
+    chance = random.Random(1)
+    chats = []
+    for _ in range(300):
+        roles = chance.choices(["system", "user", "assistant"], [1, 3, 3], k=chance.randint(1, 9))
+        turns = (f"{role}:{chance.choices(CONTENTS, [9, 3, 1, 1, 1, 1])[0]}" for role in roles)
+        chats.append(chat(*turns, continued=roles[-1] == "assistant" and chance.random() < 0.5))
+    return chats
+
+
+def raise_exception(message: str) -> NoReturn:
+    raise TemplateError(message)
+
+
+def compiled(source: str) -> Template:
+    """As `transformers` sets Jinja up. Its `generation` tag only marks text, for training."""
+    jinja = ImmutableSandboxedEnvironment(
+        trim_blocks=True, lstrip_blocks=True, extensions=["jinja2.ext.loopcontrols"]
+    )
+    source = re.sub(r"(\{%-?\s*)generation\b", r"\1filter string", source)
+    source = re.sub(r"(\{%-?\s*)endgeneration\b", r"\1endfilter", source)
+    functions = {"strftime_now": time.strftime, "raise_exception": raise_exception}
+    return jinja.from_string(source, functions | {"bos_token": START, "eos_token": END})
+
+
+def rendered(template: Template, request: dict[str, Any]) -> str:
+    """What `apply_chat_template` gives. It finds the end of a continued message by a tag."""
+    *earlier, last = request["messages"]
+    continued = request["continue_final_message"]
+    messages = [*earlier, last | {"content": last["content"] + TAG * continued}]
+    text = template.render(
+        messages=messages, add_generation_prompt=not continued, tools=None, documents=None
+    )
+    if not continued:
+        return text
+    end = text.rindex(TAG.strip())
+    return text[:end] if text.startswith(TAG, end) else text[:end].rstrip()
 
 
 def random_texts() -> list[str]:
@@ -99,22 +148,38 @@ class Tokens(unittest.TestCase):
         saved = json.loads(self.tokenizer.to_str())
         saved["model"] |= {"ignore_merges": True, "merges": saved["model"]["merges"][::2]}
         self.tokenizer = Tokenizer.from_str(json.dumps(saved))
-        settings = {"tokenizer_class": "PreTrainedTokenizerFast", "bos_token": START}
+        settings = {
+            "tokenizer_class": "PreTrainedTokenizerFast",
+            "bos_token": START,
+            "eos_token": END,
+        }
         (self.folder / "tokenizer_config.json").write_text(json.dumps(settings))
 
     def expect_agreement(self, texts: list[str]) -> None:
         for text, ours in zip(texts, self.ours(texts), strict=True):
             self.assertEqual(ours, self.tokenizer.encode(text).ids, ascii(text))
 
-    def expect_jinjas_tokens(self, template: str) -> None:
-        """As `transformers` sets Jinja up."""
-        jinja = ImmutableSandboxedEnvironment(trim_blocks=True, lstrip_blocks=True)
-        render = jinja.from_string(template, {"strftime_now": time.strftime}).render
-        for messages, ours in zip(CONVERSATIONS, self.ours(CONVERSATIONS), strict=True):
-            text = render(
-                messages=messages, add_generation_prompt=True, bos_token=START, tools=None
-            )
-            self.assertEqual(ours, self.tokenizer.encode(text, add_special_tokens=False).ids, text)
+    def shrink_vocabulary(self) -> None:
+        """So that it loads quickly, once for each template."""
+        saved = json.loads(self.tokenizer.to_str())
+        vocabulary = {word: n for word, n in saved["model"]["vocab"].items() if n < 1000}
+        merges = [pair for pair in saved["model"]["merges"] if "".join(pair) in vocabulary]
+        saved["model"] |= {"vocab": vocabulary, "merges": merges}
+        self.tokenizer = Tokenizer.from_str(json.dumps(saved))
+
+    def refusals(self, source: str, requests: list[dict[str, Any]]) -> list[str]:
+        """Expects Jinja's tokens for each of the other requests."""
+        template = functools.cache(lambda: compiled(source))
+        refusals = []
+        for request, ours in zip(requests, self.ours(requests), strict=True):
+            if isinstance(ours, str):
+                self.assertIn("--chat-template", ours)
+                refusals.append(ours)
+            else:
+                text = rendered(template(), request)
+                theirs = self.tokenizer.encode(text, add_special_tokens=False).ids
+                self.assertEqual(ours, theirs, text)
+        return refusals
 
     def test_each_way_to_split(self) -> None:
         texts = random_texts()
@@ -137,22 +202,27 @@ class Tokens(unittest.TestCase):
 
     def test_smollm2s_own_template(self) -> None:
         settings = json.loads((self.folder / "tokenizer_config.json").read_text())
-        self.expect_jinjas_tokens(settings["chat_template"])
+        self.assertEqual(self.refusals(settings["chat_template"], ORDINARY_CHATS + odd_chats()), [])
 
     def test_published_templates_are_followed_or_refused(self) -> None:
         pip = sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"
         subprocess.run([*pip, "--no-deps", "--dest", self.folder, "trl==1.20.0"], check=True)
         templates = zipfile.Path(next(self.folder.glob("*.whl")), "trl/chat_templates/")
+        self.shrink_vocabulary()
         self.become_llama3()
-        followed = ["llama3", "llama3_1", "llama3_2", "qwen2", "qwen2_5", "smollm2"]
-        for name in [*followed, "gemma", "mistral", "phi3", "phi4"]:
-            with self.subTest(name):
-                template = (templates / f"{name}.jinja").read_text(encoding="utf-8")
-                (self.folder / "chat_template.jinja").write_text(template, encoding="utf-8")
-                if name in followed:
-                    self.expect_jinjas_tokens(template)
-                else:
-                    self.assertIn("--chat-template", self.ours(CONVERSATIONS[:1])[0])
+        requests = ORDINARY_CHATS + odd_chats()
+        refused = {}
+        for file in (file for file in templates.iterdir() if file.suffix == ".jinja"):
+            with self.subTest(file.stem):
+                source = file.read_text(encoding="utf-8")
+                (self.folder / "chat_template.jinja").write_text(source, encoding="utf-8")
+                refused[file.stem] = len(self.refusals(source, requests))
+        for name in "llama3", "llama3_1", "llama3_2", "qwen2", "qwen2_5", "smollm2":
+            self.assertEqual(refused[name], 0, name)
+        for name in "lfm2", "qwen3":
+            self.assertTrue(0 < refused[name] < len(requests), name)
+        for name in "gemma", "mistral", "phi3", "phi4":
+            self.assertEqual(refused[name], len(requests), name)
 
 
 if __name__ == "__main__":

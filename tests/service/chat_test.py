@@ -102,6 +102,10 @@ class Chat(WithProgram):
         self.assertEqual(out, self.turns(*flags)[0]["text"] + "\n")
         self.assertIn("cut short", err)
 
+    def test_a_chosen_format_says_once_what_it_drops(self):
+        _, err = self.chat("-m", self.model, *IN_FLOAT, "--chat-template", "plain", "-p", "hi")
+        self.assertEqual(err.count("own template, with its default system message\n"), 1, err)
+
     def test_a_full_context_is_said_plainly(self):
         flags = "-m", self.model, "--engine", "float", "-c", 48, "--ignore-eos"
         _, err = self.chat(*flags, typed=b"hi\nmore\n", status=2)

@@ -72,7 +72,10 @@ class Conversation {
     std::ranges::copy(model().chat_stop_strings(), std::back_inserter(options_.stop_strings));
     clear();
     limit_.check(bytes_in(start_));
-    model().check_request(model().format_chat(messages_), options_);
+    // A template may refuse a conversation without a user's turn, so the check supplies one.
+    std::vector<ChatMessage> shortest = start_;
+    shortest.push_back({ChatRole::kUser, "?"});
+    model().check_request(model().format_chat(shortest), options_);
   }
 
   const ModelInfo& model() const { return backend_.model(); }

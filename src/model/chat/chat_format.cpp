@@ -1,11 +1,14 @@
 #include "model/chat/chat_format.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cctype>
 #include <utility>
 
-#include "base/text/spaces.h"
+#include "base/text/utf8.h"
 #include "cryptogen/error.h"
+#include "model/chat/strip.h"
 
 namespace cryptogen::model {
 namespace {
@@ -28,8 +31,9 @@ class Pieces {
   explicit Pieces(const ChatFormat& format) {
     if (!format.kind) {
       throw InputError(
-          "the model's chat template is neither ChatML nor Llama 3's; give its server "
-          "--chat-template chatml, llama3 or plain");
+          fmt::format("the model's chat template cannot be followed ({}); give its server "
+                      "--chat-template chatml, llama3 or plain",
+                      format.refusal));
     }
     is_plain_ = format.kind == ChatTemplate::kPlain;
     markup_ = TurnMarkup::of(*format.kind);
@@ -62,7 +66,7 @@ class Pieces {
     if (is_plain_ && pieces_.back().text == " ") pieces_.pop_back();
     // `transformers` trims the whole text, so an empty message loses the gap before it too.
     for (auto piece = pieces_.rbegin(); trims && piece != pieces_.rend(); ++piece) {
-      piece->text.resize(text::without_trailing_space(piece->text).size());
+      piece->text.resize(rstrip(piece->text).size());
       if (!piece->text.empty()) break;
     }
   }
@@ -79,14 +83,17 @@ Pieces pieces_of(const ChatFormat& format, std::span<const ChatMessage> messages
       (messages.empty() || messages.back().role != ChatRole::kAssistant)) {
     throw InputError("only a reply can be continued; end the messages with the assistant's");
   }
+  format.limits.check(messages, reply);
   const bool has_system = !messages.empty() && messages[0].role == ChatRole::kSystem;
   if (!has_system && format.default_system) {
     pieces.add_turn(ChatRole::kSystem, *format.default_system);
   }
   std::string prefix = has_system ? format.system_prefix : "";
   for (const auto& [role, content, tokens] : messages) {
-    const std::string_view text = format.trims ? text::trimmed(content) : std::string_view(content);
-    pieces.add_turn(role, std::exchange(prefix, {}).append(text), tokens);
+    const std::string text =
+        std::exchange(prefix, {}).append(format.trims ? strip(content) : std::string_view(content));
+    // A reply's own tokens spell its content, so they cannot stand for a trimmed one.
+    pieces.add_turn(role, text, text == content ? std::span(tokens) : std::span<const Token>());
   }
   if (reply == Reply::kContinued) {
     pieces.reopen_turn(format.trims);
@@ -133,9 +140,8 @@ TurnMarkup TurnMarkup::of(ChatTemplate kind) {
   return {"<|start_header_id|>", "<|end_header_id|>", "\n\n", "<|eot_id|>", ""};
 }
 
-std::string_view name_of(ChatRole role) {
-  if (role == ChatRole::kSystem) return "system";
-  return role == ChatRole::kUser ? "user" : "assistant";
+ChatFormat ChatFormat::refused(std::string_view cause) {
+  return {.kind = std::nullopt, .refusal = text::printable(cause)};
 }
 
 std::string ChatFormat::spell(std::span<const ChatMessage> messages, Reply reply) const {
@@ -193,6 +199,7 @@ ChatFormat ChatFormat::read(Reader& reader) {
   format.start = get_text();
   format.system_prefix = get_text();
   if (has_default) format.default_system = get_text();
+  if (!format.kind) format.refusal = "its server says why on loading";
   return format;
 }
 

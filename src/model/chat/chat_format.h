@@ -4,12 +4,10 @@
 #include <span>
 
 #include "cryptogen/chat.h"
+#include "model/chat/chat_limits.h"
 #include "model/tokenizer/tokenizer.h"
 
 namespace cryptogen::model {
-
-/// Whether the assistant's reply is a turn after the last message, or the rest of that message.
-enum class Reply { kNew, kContinued };
 
 /// All that a model's chat template does to a conversation of text, as data.
 struct ChatFormat {
@@ -21,9 +19,14 @@ struct ChatFormat {
   bool trims = false;                                       ///< each message's white space
   std::string system_prefix{};                  ///< what a first system message gets before it
   std::optional<std::string> default_system{};  ///< the whole of one, if there is no such message
+  ChatLimits limits{};
+  std::string refusal{};  ///< why there is no `kind`, as one printable line
+
+  static ChatFormat refused(std::string_view cause);
 
   /// The conversation, up to where the assistant's next reply begins. Both throw InputError
-  /// without a `kind`. In `encode`, only the format's own markers become special tokens.
+  /// without a `kind`, or past the `limits`. In `encode`, only the format's own markers become
+  /// special tokens.
   std::string spell(std::span<const ChatMessage> messages, Reply reply = Reply::kNew) const;
   std::vector<Token> encode(std::span<const ChatMessage> messages, const Tokenizer& tokenizer,
                             Reply reply = Reply::kNew) const;
@@ -35,6 +38,7 @@ struct ChatFormat {
   /// What ends a reply.
   std::vector<std::string> stop_strings() const;
 
+  /// All but `limits` and `refusal`.
   void write(Writer& writer) const;
 
   /// Throws ProtocolError for anything out of range.
@@ -49,7 +53,5 @@ struct TurnMarkup {
 
   static TurnMarkup of(ChatTemplate kind);
 };
-
-std::string_view name_of(ChatRole role);
 
 }  // namespace cryptogen::model

@@ -3,36 +3,18 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
+#include <bit>
+#include <map>
+#include <optional>
 
-#include "model/chat/jinja.h"
+#include "model/chat/probes.h"
+#include "model/chat/strip.h"
 
 namespace cryptogen::model {
 namespace {
 
-using Conversation = std::vector<ChatMessage>;
-
-constexpr std::string_view kSystemProbe = "SystemProbe";
-
-// Their spaces show whether the template trims.
-std::vector<Conversation> probes() {
-  const ChatMessage system{ChatRole::kSystem, fmt::format(" {} ", kSystemProbe)};
-  const ChatMessage user{ChatRole::kUser, " UserProbe\n"};
-  const ChatMessage reply{ChatRole::kAssistant, " ReplyProbe\n\nends "};
-  return {{system, user}, {user}, {user, reply, user}, {system, user, reply, user, reply, user}};
-}
-
-std::optional<std::string> render(const ChatSource& source, const Conversation& conversation) {
-  jinja::Value messages = jinja::Value::array();
-  for (const ChatMessage& message : conversation) {
-    messages.push_back({{"role", name_of(message.role)}, {"content", message.content}});
-  }
-  return jinja::render(source.jinja, {{"messages", messages},
-                                      {"add_generation_prompt", true},
-                                      {"tools", nullptr},
-                                      {"documents", nullptr},
-                                      {"bos_token", source.bos_token},
-                                      {"eos_token", source.eos_token}});
-}
+using jinja::Failure;
 
 // What lies after the first `before`, up to the next `after`.
 std::optional<std::string> between(const std::string& text, std::string_view before,
@@ -44,38 +26,107 @@ std::optional<std::string> between(const std::string& text, std::string_view bef
   return text.substr(start + before.size(), end - start - before.size());
 }
 
-ChatFormat guess(ChatTemplate kind, const std::string& with_system, const std::string& without) {
+std::optional<ProbeResult> try_probe(const jinja::Node& body, const Tokenizer& tokenizer,
+                                     const Probe& probe) {
+  try {
+    return render_probe(body, tokenizer, probe);
+  } catch (const Failure&) {
+    if (probe.departures == 0) throw;
+    return std::nullopt;
+  }
+}
+
+// Reads a format off the shortest conversations, with and without a system message.
+ChatFormat guess_format(const jinja::Node& body, const Tokenizer& tokenizer) {
+  const Probe alone(std::array{ChatRole::kUser});
+  const std::string text = render_probe(body, tokenizer, alone).text;
+  const bool is_llama3 = text.find(TurnMarkup::of(ChatTemplate::kLlama3).open) != std::string::npos;
+  const ChatTemplate kind = is_llama3 ? ChatTemplate::kLlama3 : ChatTemplate::kChatMl;
   const TurnMarkup markup = TurnMarkup::of(kind);
   const std::string header = fmt::format("{}system{}{}", markup.open, markup.close, markup.gap);
-  const bool trims = with_system.find(fmt::format("{} ", kSystemProbe)) == std::string::npos;
-  const std::string content = fmt::format("{}{}", trims ? "" : " ", kSystemProbe);
-  return {.kind = kind,
-          .start = between(with_system, "", markup.open).value_or(""),
-          .trims = trims,
-          .system_prefix = between(with_system, header, content).value_or(""),
-          .default_system = between(without, header, markup.end)};
+  ChatFormat format{.kind = kind,
+                    .start = between(text, "", markup.open).value_or(""),
+                    .trims = text.find(alone.messages[0].content) == std::string::npos,
+                    .default_system = between(text, header, markup.end)};
+
+  const Probe instructed(std::array{ChatRole::kSystem, ChatRole::kUser});
+  if (const auto result = try_probe(body, tokenizer, instructed)) {
+    const std::string_view said = instructed.messages[0].content;
+    format.system_prefix =
+        between(result->text, header, format.trims ? strip(said) : said).value_or("");
+  }
+  const std::string fixed =
+      format.start + format.system_prefix + format.default_system.value_or("");
+  if (fixed.find(kProbeMark) != std::string::npos) {
+    throw Failure("it puts a message outside its own turn, unlike ChatML and Llama 3's");
+  }
+  return format;
+}
+
+void require_same_text(const std::string& own, const std::string& ours) {
+  constexpr size_t kShownBytes = 24;
+  if (own == ours) return;
+  const auto at = static_cast<size_t>(std::ranges::mismatch(own, ours).in1 - own.begin());
+  // The excerpt stops at the next probe's content, which would mean nothing to a reader.
+  const std::string excerpt = own.substr(at, std::min(own.find(kProbeMark, at) - at, kShownBytes));
+  throw Failure(fmt::format("it is neither ChatML nor Llama 3's{}",
+                            excerpt.empty() ? "" : fmt::format(", at \"{}\"", excerpt)));
+}
+
+ChatLimits find_limits(const jinja::Node& body, const Tokenizer& tokenizer,
+                       const ChatFormat& format) {
+  ChatLimits limits;
+  std::map<jinja::Branch, size_t> fewest_messages;
+  for (const Probe& probe : all_probes()) {
+    if ((probe.departures & limits.departures) != 0) continue;
+    const std::string ours = format.spell(probe.messages, probe.reply);
+    const auto result = try_probe(body, tokenizer, probe);
+    if (probe.departures == 0) require_same_text(result->text, ours);
+    if (!result || result->text != ours) {
+      limits.departures |= std::bit_floor(probe.departures);  // the rarest
+      continue;
+    }
+    for (const auto& [message, absent] : result->assumed) {
+      limits.contents.insert({probe.messages[message].role, absent});
+    }
+    if (!limits.fits()) throw Failure("it looks for too much in the messages");
+    for (const jinja::Branch& branch : result->branches) {
+      size_t& fewest = fewest_messages.try_emplace(branch, SIZE_MAX).first->second;
+      fewest = std::min(fewest, probe.messages.size());
+    }
+  }
+  size_t line = SIZE_MAX;
+  for (const auto& [branch, fewest] : fewest_messages) {
+    if (fewest >= kProbeDepth) line = std::min(line, branch.first->line);
+  }
+  if (line != SIZE_MAX) throw Failure(line, "it has a branch that only long conversations take");
+  return limits;
+}
+
+// Our markers are tokens and all else is text, where `transformers` tokenizes the text whole. The
+// two differ if a marker swallows white space, or if the format's own text holds a special token.
+void require_same_tokens(const ChatFormat& format, const Tokenizer& tokenizer) {
+  for (const ChatRole first : {ChatRole::kSystem, ChatRole::kUser}) {
+    const std::vector<ChatMessage> messages{{first, " a "}, {ChatRole::kAssistant, ""}};
+    if (format.encode(messages, tokenizer) != tokenizer.encode(format.spell(messages))) {
+      throw Failure("its special tokens are not those of ChatML or Llama 3's");
+    }
+  }
 }
 
 }  // namespace
 
-ChatFormat recognise(const ChatSource& source, const Tokenizer& tokenizer) {
-  if (std::max(source.bos_token.size(), source.eos_token.size()) > jinja::kMaxTextBytes) {
-    return {.kind = std::nullopt};
+ChatFormat recognise(std::string_view jinja, const Tokenizer& tokenizer) {
+  try {
+    const jinja::Node body = jinja::parse(jinja);
+    ChatFormat format = guess_format(body, tokenizer);
+    const ChatLimits limits = find_limits(body, tokenizer, format);
+    require_same_tokens(format, tokenizer);
+    format.limits = limits;
+    return format;
+  } catch (const Failure& failure) {
+    return ChatFormat::refused(failure.what());
   }
-  const std::vector<Conversation> conversations = probes();
-  std::vector<std::string> texts;
-  for (const Conversation& conversation : conversations) {
-    texts.push_back(render(source, conversation).value_or(""));
-  }
-  for (const ChatTemplate kind : {ChatTemplate::kChatMl, ChatTemplate::kLlama3}) {
-    ChatFormat format = guess(kind, texts[0], texts[1]);
-    const auto agrees = [&](const Conversation& conversation, const std::string& text) {
-      return format.spell(conversation) == text &&
-             format.encode(conversation, tokenizer) == tokenizer.encode(text);
-    };
-    if (std::ranges::equal(conversations, texts, agrees)) return format;
-  }
-  return {.kind = std::nullopt};
 }
 
 }  // namespace cryptogen::model

@@ -23,5 +23,6 @@ constexpr std::string_view kTokenizerConfig = "tokenizer_config.json";
 constexpr std::string_view kAddedTokens = "added_tokens.json";
 constexpr std::string_view kSpecialTokens = "special_tokens_map.json";
 constexpr std::string_view kChatTemplate = "chat_template.jinja";
+constexpr std::string_view kNamedChatTemplates = "additional_chat_templates";  // A folder.
 
 }  // namespace cryptogen::model::file_names
