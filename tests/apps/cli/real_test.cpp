@@ -1,8 +1,7 @@
 #include <gtest/gtest.h>
 
-#include <algorithm>
-#include <cstdlib>
 #include <fstream>
+#include <map>
 #include <nlohmann/json.hpp>
 
 #include "apps/cli/process.h"
@@ -15,13 +14,24 @@ namespace {
 
 using Json = nlohmann::json;
 
-// A token may differ only where the best two are closer than this, and so may a log-probability.
-constexpr double kTolerance = 0.1;
+// A token may differ only where the best two log-probabilities are closer than this.
+constexpr double kNearTie = 0.1;
 
-struct Step {
+// Rounding on shares is random, so these are a few times the largest errors seen. The likeliest
+// token's log-probability moves least, since its own term is the largest in softmax's sum.
+constexpr double kBestTolerance = 0.05;
+constexpr double kRunnerUpTolerance = 0.15;
+
+struct Choice {
   Token token;
   double logprob;
-  double margin;
+};
+
+struct Step {
+  std::vector<Choice> likeliest;  // two or more, from the best down
+
+  Token token() const { return likeliest[0].token; }
+  bool is_near_tie() const { return likeliest[0].logprob - likeliest[1].logprob < kNearTie; }
 };
 
 struct Continuation {
@@ -38,8 +48,8 @@ Json parse(const Outcome& outcome) {
 /// `serve` on real weights in one process, and in others a client that has no files and no hub.
 class Deployment {
  public:
-  explicit Deployment(const std::string& model, const std::string& linear = "prepared")
-      : server_({"serve", "-m", model, "--port", "0", "--reveal-logits", "--linear", linear}),
+  explicit Deployment(const std::string& model, Arguments options = {})
+      : server_(serving(model, std::move(options))),
         address_(server_.wait_for_line("listening on ")),
         tokenizer_(model::Tokenizer::read(model::locate(model, model::Need::kTokenizer,
                                                         model::HubOptions::from_environment()))) {}
@@ -53,17 +63,22 @@ class Deployment {
       bool same = true;
       for (size_t i = 0; same && !rest.empty(); ++i, rest = rest.subspan(1)) {
         const Step& step = rest.front();
-        same = result["tokens"].at(i) == step.token;
-        EXPECT_TRUE(same || step.margin < kTolerance) << "after '" << expected.prompt << "'";
-        if (with_logprobs) expect_logprob(result["logprobs"].at(i), step);
-        expected.prompt += tokenizer_.bytes_of(step.token);
-        expected.prompt_tokens.push_back(step.token);
+        same = result["tokens"].at(i) == step.token();
+        EXPECT_TRUE(same || step.is_near_tie()) << "after '" << expected.prompt << "'";
+        if (with_logprobs) expect_logprobs(result["logprobs"].at(i), step);
+        expected.prompt += tokenizer_.bytes_of(step.token());
+        expected.prompt_tokens.push_back(step.token());
       }
     }
     EXPECT_TRUE(std::filesystem::is_empty(cache_.path()));
   }
 
  private:
+  static Arguments serving(const std::string& model, Arguments options) {
+    options.insert(options.begin(), {"serve", "-m", model, "--port", "0", "--reveal-logits"});
+    return options;
+  }
+
   Json generate(const std::string& prompt, size_t count, bool with_logprobs) const {
     const Arguments arguments{"generate",
                               "--server",
@@ -75,17 +90,19 @@ class Deployment {
                               "-n",
                               std::to_string(count),
                               "--logprobs",
-                              with_logprobs ? "5" : "0"};
+                              with_logprobs ? "20" : "0"};
     return parse(Process(arguments, {.cache = cache_.path()}).finish());
   }
 
-  static void expect_logprob(const Json& likeliest, const Step& step) {
-    for (const Json& entry : likeliest) {
-      if (entry["id"] != step.token) continue;
-      EXPECT_NEAR(entry["logprob"], step.logprob, kTolerance) << "token " << step.token;
-      return;
+  static void expect_logprobs(const Json& likeliest, const Step& step) {
+    std::map<Token, double> logprobs;
+    for (const Json& entry : likeliest) logprobs.emplace(entry["id"], entry["logprob"]);
+    for (const auto& [token, logprob] : step.likeliest) {
+      ASSERT_TRUE(logprobs.contains(token)) << "token " << token << " is not among " << likeliest;
+      EXPECT_NEAR(logprobs[token], logprob,
+                  token == step.token() ? kBestTolerance : kRunnerUpTolerance)
+          << "token " << token;
     }
-    ADD_FAILURE() << "token " << step.token << " is not among " << likeliest;
   }
 
   TempFolder cache_;
@@ -100,21 +117,49 @@ Continuation by_float_engine(const std::string& model, const std::string& prompt
                                 .finish());
   Continuation continuation{prompt, result["prompt_tokens"], {}};
   for (const Json& top : result["logprobs"]) {
-    const double best = top[0]["logprob"];
-    continuation.steps.push_back({top[0]["id"], best, best - top[1]["logprob"].get<double>()});
+    Step& step = continuation.steps.emplace_back();
+    for (const Json& entry : top) step.likeliest.push_back({entry["id"], entry["logprob"]});
   }
   return continuation;
 }
 
-Continuation by_transformers(const Json& record) {
+// From the evaluation data's reference/continuations.json.
+Continuation from_reference(const Json& record) {
   Continuation continuation{record["prompt"], record["prompt_tokens"], {}};
-  const size_t all = record["tokens"].size();
-  const size_t count = std::getenv("THOROUGH") != nullptr ? all : std::min<size_t>(all, 4);
-  for (size_t i = 0; i < count; ++i) {
-    continuation.steps.push_back(
-        {record["tokens"][i], record["logprobs"][i], record["margins"][i]});
+  for (size_t i = 0; i < record["tokens"].size(); ++i) {
+    const double best = record["logprobs"][i];
+    const double second = best - record["margins"][i].get<double>();
+    continuation.steps.push_back({{{record["tokens"][i], best}, {record["runner_up"][i], second}}});
   }
   return continuation;
+}
+
+// From a file that tests/oracle/record_models.py wrote.
+Continuation from_recording(const Json& record) {
+  Continuation continuation{record["prompt"], record["prompt_tokens"], {}};
+  for (const Json& top : record["steps"]) {
+    Step& step = continuation.steps.emplace_back();
+    for (size_t i = 0; i < top["ids"].size(); ++i)
+      step.likeliest.push_back({top["ids"][i], top["logprobs"][i]});
+  }
+  return continuation;
+}
+
+void expect_as_recorded(const std::string& file) {
+  const Json recording = Json::parse(std::ifstream(CRYPTOGEN_TEST_DATA "/transformers/" + file));
+  const Deployment deployment(recording["model"].get<std::string>());
+  size_t cases = 0;
+  for (const Json& record : recording["cases"]) {
+    if (!record["config"].empty()) continue;  // The server has the published config.json.
+    deployment.expect(from_recording(record), /*with_logprobs=*/true);
+    ++cases;
+  }
+  EXPECT_EQ(cases, 4);
+}
+
+TEST(DefaultMethod, GivesTheRecordedLogProbabilitiesOfGpt2) { expect_as_recorded("gpt2.json"); }
+TEST(DefaultMethod, GivesTheRecordedLogProbabilitiesOfSmolLm2) {
+  expect_as_recorded("smollm2.json");
 }
 
 class RealModel : public testing::TestWithParam<const char*> {};
@@ -137,7 +182,7 @@ TEST_P(RealModel, AgreesWithTheFloatEngineAndWithTransformers) {
   size_t cases = 0;
   for (const Json& record : Json::parse(file)) {
     if (record["model"] != GetParam()) continue;
-    deployment.expect(by_transformers(record), /*with_logprobs=*/true);
+    deployment.expect(from_reference(record), /*with_logprobs=*/true);
     ++cases;
   }
   EXPECT_GT(cases, 0);
@@ -149,7 +194,7 @@ TEST(PapersLayers, AgreeWithTheFloatEngineOnRealWeights) {
   const Continuation own = by_float_engine(
       model, "The river rose all night, and by the morning the people of the town had");
   ASSERT_GE(own.prompt_tokens.size(), 12);
-  Deployment(model, "paper").expect(own, /*with_logprobs=*/true);
+  Deployment(model, {"--linear", "paper"}).expect(own, /*with_logprobs=*/true);
 }
 
 TEST(RealChat, AClientWithNoFilesGetsAnAnswer) {
