@@ -115,12 +115,11 @@ TEST_F(TokenizerFiles, APostProcessorThatWeDoNotFollowRefusesOnlyBarePrompts) {
                 R"(], "special_tokens": {"end": {"ids": [5]}, "stale": {"ids": [128000]}}})");
     return Tokenizer::read(folder.path());
   };
-  const std::string text = R"({"Sequence": {}})";
-  const std::string end = R"({"SpecialToken": {"id": "end"}})";
-  EXPECT_EQ(framed(end + "," + text).encode_prompt("ab"), (Tokens{5, 3}));
+  EXPECT_EQ(framed(R"({"SpecialToken": {"id": "end"}}, {"Sequence": {}})").encode_prompt("ab"),
+            (Tokens{5, 3}));
   for (const auto& [parts, cause] :
-       {std::pair{text + "," + end, "a token after"},
-        {R"({"SpecialToken": {"id": "stale"}},)" + text, "no token for"}}) {
+       {std::pair{R"({"Sequence": {}}, {"SpecialToken": {"id": "end"}})", "a token after"},
+        {R"({"SpecialToken": {"id": "stale"}}, {"Sequence": {}})", "no token for"}}) {
     const Tokenizer tokenizer = framed(parts);
     EXPECT_EQ(tokenizer.encode("ab"), Tokens{3});
     EXPECT_EQ(tokenizer.start(), std::nullopt);

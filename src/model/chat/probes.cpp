@@ -19,8 +19,9 @@ std::vector<Roles> probe_orders() {
   std::vector<Roles> orders(1);
   for (size_t i = 0; orders[i].size() < kProbeDepth; ++i) {
     for (const ChatRole role : {ChatRole::kUser, ChatRole::kAssistant, ChatRole::kSystem}) {
-      orders.push_back(Roles(orders[i]));
-      orders.back().push_back(role);
+      Roles longer = orders[i];
+      longer.push_back(role);
+      orders.push_back(std::move(longer));
     }
   }
   for (Roles roles : {Roles{}, Roles{ChatRole::kSystem}}) {
