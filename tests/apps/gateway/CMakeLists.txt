@@ -4,8 +4,9 @@ foreach(name conversation examples openai page)
   set_tests_properties(${name} PROPERTIES FIXTURES_REQUIRED callers)
 endforeach()
 
-# CI also runs these under the sanitizers.
-add_custom_target(gateway_tests DEPENDS cryptogen write_tiny_model)
+# These need no packages, and CI also runs them under the sanitizers.
+add_custom_target(gateway_tests)
+add_dependencies(gateway_tests cryptogen write_tiny_model)
 foreach(name availability delivery messages origins requests reuse)
   cryptogen_script_test(${name} python3)
   set_property(TEST ${name} APPEND PROPERTY LABELS gateway)
