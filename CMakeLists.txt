@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(cryptogen VERSION 0.2.0 LANGUAGES CXX
+project(cryptogen VERSION 0.3.0 LANGUAGES CXX
   DESCRIPTION "Private text generation between two parties")
 
 option(CRYPTOGEN_TESTS "Build the tests and the kernel benchmarks" OFF)

@@ -26,7 +26,7 @@ install(DIRECTORY include/cryptogen TYPE INCLUDE)
 install(FILES deploy/cryptogen.service DESTINATION lib/systemd/system)
 install(FILES deploy/completion.bash RENAME cryptogen
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
-install(FILES README.md SECURITY.md TYPE DOC)
+install(FILES CHANGELOG.md README.md SECURITY.md TYPE DOC)
 install(FILES LICENSE RENAME copyright TYPE DOC)
 install(DIRECTORY docs examples TYPE DOC)
 install(FILES deploy/cryptogen.service deploy/haproxy.cfg DESTINATION ${CMAKE_INSTALL_DOCDIR}/deploy)

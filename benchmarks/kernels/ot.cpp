@@ -4,15 +4,15 @@
 namespace cryptogen::benchmarks {
 namespace {
 
-// Both parties' work for one random OT, from base COTs that are simply made up.
+// Both parties' work for one random OT, from base COTs that are simply made up, and with no check.
 void random_ots(benchmark::State& state) {
   Prg prg = Prg::from_system();
   const ot::Block delta{.lo = 1, .hi = 1};
-  std::vector<ot::Block> cots(ot::kBootstrapLpn.base_cots());
+  std::vector<ot::Block> cots(ot::Ferret::kFirstCots);
   prg.fill(writable_bytes(std::span(cots)));
   auto [near, far] = net::Link::pair();
-  ot::Sender sender(near, {}, delta, cots, prg.fork());
-  ot::Receiver receiver(far, {}, cots);
+  ot::Sender sender(near, ot::Role::kClient, {}, delta, cots, prg.fork());
+  ot::Receiver receiver(far, ot::Role::kServer, {}, cots, prg.fork());
 
   constexpr size_t kCount = 512;
   std::array<ot::Block, kCount> zero;

@@ -1,88 +1,86 @@
-#include <memory>
-
 #include "cases.h"
-#include "crypto/rlwe/packer.h"
-#include "crypto/rlwe/secret_key.h"
-#include "operators/linear/prepared/batch.h"
-#include "operators/linear/prepared/toeplitz.h"
+#include "crypto/rlwe/fresh_secret.h"
+#include "operators/linear/prepared/blinded_matrix.h"
 
 namespace cryptogen::benchmarks {
 namespace {
 
 using benchmark::State;
-using linear::kFullBatch;
 using rlwe::kDegree;
 
-constexpr size_t kInputs = 768;
-constexpr size_t kStride = kDegree / kFullBatch;
+// Its 200 MB of weights, and as much in hints, come from memory as a model's do.
+constexpr size_t kThousands = 96;
+constexpr linear::MatrixSpec kSpec{{768, 1000 * kThousands}, linear::MatrixSpec::kBlock, 4};
 
-linear::ShortMatrix random_matrix(size_t outputs) {
-  Matrix<i32> weights(kInputs, outputs);
+Matrix<i32> random_weights(linear::Dimensions size) {
+  Matrix<i32> weights(size.inputs, size.outputs);
   Prg::from_system().fill(writable_bytes(weights.values()));
   for (i32& weight : weights.values()) weight %= 1 << 15;
-  return linear::ShortMatrix(weights);
+  return weights;
 }
 
-// An item is one output, for a full batch.
-void batch_product(State& state, const he::Kernels& kernels) {
-  constexpr size_t kOutputs = 1024;
+// An item is 1,000 outputs, here and below.
+void making_hints(State& state, const he::Kernels& kernels) {
   const rlwe::Context context(kernels);
-  const linear::ShortMatrix matrix = random_matrix(kOutputs);
-  linear::ToeplitzProduct product(context, matrix, kStride);
+  const linear::MatrixSpec spec{{kSpec.size.inputs, 1000}, kSpec.role, kSpec.group};
+  const Matrix<i32> weights = random_weights(spec.size);
   Prg prg = Prg::from_system();
-  for (size_t j = 0; j < kInputs / kStride; ++j) product.set(j, context.uniform(prg.seed()));
-  size_t group = 0;
-  time(state, kStride,
-       [&] { benchmark::DoNotOptimize(product.gather(group++ % (kOutputs / kStride))); });
+  time(state, 1,
+       [&] { benchmark::DoNotOptimize(linear::BlindedMatrix(context, spec, weights, prg)); });
 }
 
-void packing(State& state, const he::Kernels& kernels) {
-  const rlwe::Context context(kernels);
+void server_product(State& state, const linear::IntegerKernel& kernel, size_t tokens) {
   Prg prg = Prg::from_system();
-  const rlwe::Packer packer(context, rlwe::SecretKey(context, prg).public_keys(prg));
-  Buffer<u64> gathered(kStride * kDegree);
-  prg.fill_below(gathered, context.q());
-  time(state, kStride,
-       [&] { benchmark::DoNotOptimize(packer.release(gathered, rlwe::Precision::kFine, prg)); });
+  const linear::BlindedMatrix matrix(rlwe::Context(), kSpec, random_weights(kSpec.size), prg);
+  const std::vector messages(tokens, Bytes(linear::PreparedLayout(kSpec).message_bytes()));
+  const mpc::Words x(tokens * kSpec.size.inputs);
+  time(state, kThousands * tokens,
+       [&] { benchmark::DoNotOptimize(matrix.multiply(kernel, messages, x)); });
 }
 
-// An item is 1,000 outputs of one token. The 200 MB of weights come from memory, as a model's do.
-void online_product(State& state, const linear::IntegerKernel& kernel, size_t tokens) {
-  constexpr size_t kThousands = 128;
-  const linear::ShortMatrix matrix = random_matrix(1000 * kThousands);
-  const Matrix<i16> limbs(tokens, kInputs * linear::kLimbs);
-  Matrix<u64> y(tokens, matrix.outputs());
-  time(state, kThousands * tokens, [&] { matrix.multiply_add(kernel, limbs, y); });
+void client_product(State& state, const rlwe::HintKernel& kernel) {
+  const linear::PreparedLayout layout(kSpec);
+  Prg prg = Prg::from_system();
+  Buffer<rlwe::Hint> hints(layout.groups());
+  prg.fill(writable_bytes(std::span(hints)));
+  const rlwe::FreshSecret secret = rlwe::FreshSecret::draw(rlwe::Context(), {}, prg).first;
+  time(state, kThousands, [&] {
+    for (size_t o = 0; o < layout.outputs; ++o) {
+      benchmark::DoNotOptimize(
+          secret.share(kernel, hints[o / layout.group], o % layout.group * layout.piece()));
+    }
+  });
 }
 
 }  // namespace
 
 void add_prepared(const Limits& limits) {
-  // A window of 4k points serves three tokens. Its transform has six stages, of which the weights'
-  // zeros leave four.
-  constexpr double kWindows = ceil_div(kFullBatch, 3);
-  constexpr double kBatchProduct = kInputs * 4 * (kWindows * kProductInSum + 4.0 / 2 * kProduct) +
-                                   kWindows * 4 * kStride * 6 / 2 * kProduct;
-  constexpr double kNtt = kDegree / 2.0 * 11 * kProduct;
-  constexpr double kDigits = rlwe::Gadget::of(rlwe::Precision::kFine).digits;
-  constexpr double kPacking = kDigits * (kNtt + 2 * kDegree * kProductInSum) + 3 * kNtt / kStride;
+  const linear::PreparedLayout layout(kSpec);
+  const double groups = 1000.0 / static_cast<double>(layout.group);
+  const auto polynomials = static_cast<double>(layout.polynomials());
+  constexpr double kNtt = kDegree / 2.0 * 9 * kProduct;
+  const double hints =
+      groups * 2 *
+      (polynomials * kNtt + rlwe::kSecretRank * (polynomials * kDegree * kProductInSum + kNtt));
   for (const he::Kernels* kernels : he::Kernels::supported()) {
-    const std::string target(kernels->name());
-    add(limits, target + "/batch product, an output", {kBatchProduct},
-        [kernels](State& state) { batch_product(state, *kernels); });
-    add(limits, target + "/packing, an output", {kPacking},
-        [kernels](State& state) { packing(state, *kernels); });
+    add(limits, std::string(kernels->name()) + "/making hints, 1,000 outputs", {hints},
+        [kernels](State& state) { making_hints(state, *kernels); });
   }
 
   // A vector holds four 16-bit products for each one in double precision.
-  constexpr double kWeights = 1000 * kInputs;
-  constexpr double kOnline = kWeights * linear::kLimbs / 4;
+  const double weights = 1000.0 * static_cast<double>(layout.part_size());
+  const double products = weights * static_cast<double>(layout.group) * linear::kLimbs / 4;
   for (const linear::IntegerKernel& kernel : linear::integer_kernels()) {
     const std::string target(kernel.name);
-    add(limits, target + "/online product, 1,000 outputs", {kOnline, kWeights * sizeof(i16)},
-        [kernel](State& state) { online_product(state, kernel, 1); });
-    add(limits, target + "/the same in a prompt", {kOnline},
-        [kernel](State& state) { online_product(state, kernel, 64); });
+    add(limits, target + "/server's product, 1,000 outputs", {products, weights * sizeof(i16)},
+        [kernel](State& state) { server_product(state, kernel, 1); });
+    add(limits, target + "/the same in a prompt", {products},
+        [kernel](State& state) { server_product(state, kernel, 16); });
+  }
+  for (const rlwe::HintKernel& kernel : rlwe::hint_kernels()) {
+    add(limits, std::string(kernel.name) + "/client's product, 1,000 outputs",
+        {1000.0 * rlwe::kSecretRank * kDegree * 3 / 4, groups * sizeof(rlwe::Hint)},
+        [kernel](State& state) { client_product(state, kernel); });
   }
 }
 

@@ -10,7 +10,7 @@ BLOCKS = 12
 PAPER_CACHED = {64: 9.6, 128: 16.45, 256: 33.84, 512: 65.55}
 PAPER_BOLT = {64: 11.92, 128: 28.42, 256: 81.05, 512: 225.7}
 OUTSIDE_BLOCKS = ("embedding", "head", "argmax")
-LINEAR = ("preparing", "unused batches", "embedding", "linear", "CPMM", "CPVM", "head")
+LINEAR = ("embedding", "linear", "CPMM", "CPVM", "head")
 
 
 def phase(bench: Json, name: str) -> dict[int, Json]:

@@ -241,7 +241,7 @@ def generation(generation: Json) -> str:
 def network(network: Json) -> str:
     def step(bench: Json) -> float:
         row = phase(bench, "decode")[64]
-        return median(row, "seconds") - operator_cost(row, "seconds", "unused batches")
+        return median(row, "seconds")
 
     rows = (
         [

@@ -46,6 +46,12 @@ struct ClientOptions {
 
   /// The most tokens in a text, if that is to be fewer than the server allows.
   std::size_t context = 0;
+
+  /// Hides the lengths too, unless it is zero. Every prompt is fed as this many tokens, and a
+  /// longer one is refused. Every reply takes all the steps that `max_tokens` and the context
+  /// allow, and only a `stop` from outside the callbacks cuts them short. Nothing is reused, so it
+  /// excludes `prompt_cache`.
+  std::size_t pad = 0;
 };
 
 /// Ways to run a model with no privacy, to compare the protocol with.
@@ -59,7 +65,7 @@ enum class ClearEngine {
 /// A request that does not suit the model throws InputError before any cryptography runs, and
 /// leaves the client as it was. If a request fails or is cancelled half-way, or the server drops an
 /// idle connection, the next request connects again. A client that has no way to, since it has a
-/// single socket or runs in the clear, is closed instead.
+/// single socket or runs in the clear, is closed instead. So is one that threw DeviationError.
 class Client {
  public:
   enum class Direction { kSent, kReceived };
@@ -95,6 +101,9 @@ class Client {
   /// Whether log-probabilities, perplexity and the sampling filters can be had.
   bool reveals_logits() const;
 
+  /// See ClientOptions::pad.
+  std::size_t pad() const;
+
   /// Whether every further request will throw, so that a new client is needed.
   bool is_closed() const;
 
@@ -102,21 +111,24 @@ class Client {
   /// closes to find out. Any thread may ask, also during a request. True in the clear.
   bool server_is_up() const;
 
-  /// What the KV cache takes in the memory of the party that holds it.
+  /// What the KV cache takes in the memory of the party that holds it. Any thread may ask.
   std::uint64_t cache_bytes() const;
 
   /// Shows `observer` each message of the protocol from now on, as the server sees it, on later
   /// connections too. It is called on the thread that makes the request.
   void observe_traffic(TrafficObserver observer);
 
-  /// Makes and sends the keys now, so that the server can prepare the first tokens while the caller
-  /// waits for a prompt. The next generation's timings count it. It is optional, and does nothing
-  /// with a prompt cache, since the prompt decides whether its key is kept.
-  void set_up();
+  /// Fetches the hints and makes the keys now, while the caller waits for a prompt. It is optional,
+  /// and the next generation's timings count it. With a prompt cache it makes no keys, since the
+  /// prompt decides whether the file's is kept.
+  void set_up(const Progress& progress = {});
 
   /// Continues `prompt`, by default with the likeliest tokens. An empty prompt stands for
   /// `ModelInfo::start_token`, and is refused if the model has none. Each call starts a new text,
   /// though it may reuse the last one's cache.
+  ///
+  /// `on_token` and `on_step` run on another thread, so that the server cannot time them. No two
+  /// callbacks overlap, all are done when this returns, and it throws what one of them threw.
   Generation generate(std::span<const Token> prompt, const GenerateOptions& options = {},
                       const TokenCallback& on_token = {});
 

@@ -34,4 +34,11 @@ class ProtocolError : public Error {
   using Error::Error;
 };
 
+/// The server failed a check that every honest one passes. It has learnt nothing of the text, but
+/// each new connection would give it another try: a Client that threw this never connects again.
+class DeviationError : public ProtocolError {
+ public:
+  using ProtocolError::ProtocolError;
+};
+
 }  // namespace cryptogen

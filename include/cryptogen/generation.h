@@ -58,7 +58,7 @@ struct GenerateOptions {
   /// reveals its logits.
   std::size_t logprobs = 0;
 
-  /// Hears of the stages "set-up" and "prefill".
+  /// Hears of the stages "fetching hints", "set-up" and "prefill".
   Progress progress{};
 
   /// Cancels the generation. Asked from the token callback, it leaves the client ready for another
@@ -125,7 +125,7 @@ struct Cost {
 
 /// Every byte and round of a connection up to its last token is charged to exactly one phase.
 struct Timings {
-  Cost setup;    ///< The greetings and the keys. Only a new connection or key has any.
+  Cost setup;    ///< The greetings, the hints and the keys. Only a new connection or key has any.
   Cost prefill;  ///< Until the first new token is known.
   Cost decode;   ///< Every later token, and saving the prompt cache.
 };

@@ -33,25 +33,6 @@ struct Tally {
 /// In the order in which the operators first ran.
 using Profile = std::vector<Tally>;
 
-/// The operator that makes batches for the prepared linear layers.
-constexpr std::string_view kPreparing = "preparing";
-
-/// What a connection has spent on batches, and the part of it that is for tokens still to come.
-struct Preparation {
-  struct Amount {
-    double seconds = 0;
-    double bytes = 0;
-
-    void add(const Amount& other, double times) {
-      seconds += other.seconds * times;
-      bytes += other.bytes * times;
-    }
-  };
-
-  Amount spent{};
-  Amount unused{};
-};
-
 /// Charges one party's costs to whichever operator is running. One thread at a time.
 class Meter {
  public:

@@ -71,7 +71,9 @@ bool Client::server_is_up() const { return session_->server_is_up(); }
 
 std::uint64_t Client::cache_bytes() const { return session_->cache_bytes(); }
 
-void Client::set_up() { session_->set_up_early(); }
+std::size_t Client::pad() const { return session_->pad(); }
+
+void Client::set_up(const Progress& progress) { session_->set_up_early(progress); }
 
 void Client::observe_traffic(TrafficObserver observer) {
   if (!observer) return session_->observe({});

@@ -61,16 +61,19 @@ bool answers(const Dial& dial, const ClientOptions& options) try {
   protocol::greet_server(link, protocol::credential_of(options.api_key));
   if (protocol::receive_place(link) == 0) {
     // It takes the offer and says goodbye, so that the server counts no failure.
-    const protocol::Client visitor(link, Prg::from_system(), Prg::from_system());
+    protocol::receive_offer(link);
+    protocol::send(link, protocol::Request{protocol::Request::kGoodbye});
+    link.flush();
   }
   return true;
 } catch (const Error&) {
   return false;
 }
 
-Connection::Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop)
+Connection::Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop,
+                       Prg key, std::shared_ptr<linear::Hints> hints)
     : link(std::move(opened)),
-      client(admitted(link, options, stop), Prg::from_system(), Prg::from_system()) {
+      client(admitted(link, options, stop), std::move(key), Prg::from_system(), std::move(hints)) {
   link.set_timeout(options.timeout);
 }
 

@@ -19,8 +19,9 @@ bool answers(const Dial& dial, const ClientOptions& options);
 
 /// A link, and the client party on it.
 struct Connection {
-  /// Greets the server and waits for a place. The client starts with a fresh secret key.
-  Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop);
+  /// Greets the server and waits for a place. See protocol::Client for `key` and `hints`.
+  Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop, Prg key,
+             std::shared_ptr<linear::Hints> hints);
 
   // The client points at the link.
   Connection(const Connection&) = delete;

@@ -1,10 +1,13 @@
 #include "client/generate.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <optional>
 #include <utility>
 
 #include "base/text/text.h"
+#include "client/delivery.h"
 #include "client/sampler.h"
 #include "client/scores.h"
 #include "client/session.h"
@@ -24,97 +27,110 @@ Prediction prediction_for(std::span<const float> logits, Token token, size_t cou
 // The fewest new tokens that make a prompt worth saving before its reply.
 constexpr size_t kLongPrompt = 12;
 
-// One call of Client::generate.
+// One call of Client::generate. Of all that it decrypts, only whether the reply has ended reaches
+// the server, and with padding not even that.
 class Generator {
  public:
-  Generator(Session& session, std::span<const Token> prompt, const GenerateOptions& options)
+  Generator(Session& session, std::span<const Token> prompt, const GenerateOptions& options,
+            const TokenCallback& on_token)
       : session_(session),
         config_(session.metadata().config),
         options_(options),
+        delivery_(session, options, on_token),
         sampler_(options.sampling, config_.shape.vocabulary, prompt),
-        stops_(options.stop_strings),
-        text_(prompt.begin(), prompt.end()) {
-    if (text_.empty()) text_.push_back(config_.start.value());
-    result_.prompt = text_;
+        stops_(options.stop_strings) {
+    result_.prompt.assign(prompt.begin(), prompt.end());
+    if (prompt.empty()) result_.prompt.push_back(config_.start.value());
+    if (session.pad() > 0) filler_ = session.pad() - result_.prompt.size();
+    text_.resize(filler_.value_or(0));
+    text_.insert(text_.end(), result_.prompt.begin(), result_.prompt.end());
+    prompt_size_ = text_.size();
     // The last token is never fed back, so it needs no room in the context.
-    limit_ = std::min(options.max_tokens, config_.shape.context - text_.size() + 1);
+    limit_ = std::min(options.max_tokens, config_.shape.context - prompt_size_ + 1);
+
+    options_.progress = delivery_.progress();
+    options_.stop = delivery_.stop();
+    // A padded text that has begun takes all its steps.
+    const bool may_stop = !filler_ || delivery_.soft_stop().stop_requested();
+    options_.soft_stop = may_stop ? delivery_.soft_stop() : std::stop_token();
   }
 
-  Generation run(const TokenCallback& on_token) && {
-    if (options_.score_prompt && options_.logprobs > 0 && text_.size() > 1) score_prompt();
-    while (result_.tokens.size() < limit_ && result_.finish_reason == FinishReason::kLength) {
-      // A long prompt is worth saving at once, in case the server is lost before the end.
-      if (result_.tokens.size() == 1) {
-        pass_batches_to_decode();
-        save(kLongPrompt);
-      }
-      if (!step()) {
-        result_.finish_reason = FinishReason::kCancelled;
-        break;
-      }
-      const std::string piece = spell(text_.back());
-      result_.text += piece;
-      if (options_.on_step) options_.on_step(result_);
-      if (on_token) on_token(text_.back(), piece);
-    }
-    save(1);
-    return std::move(result_);
+  Generation run() && {
+    session_.with_callbacks([this] { take_steps(); });
+    return delivery_.as_delivered(std::move(result_));
   }
 
  private:
-  bool is_prefill() const { return result_.tokens.empty(); }
+  size_t steps() const { return text_.size() - prompt_size_; }
+  bool has_ended() const { return result_.finish_reason != FinishReason::kLength; }
 
   // Whether the text may come from a cache, and go to the prompt cache.
-  bool is_cached() const { return options_.kv_cache && !options_.ephemeral; }
+  bool is_cached() const { return options_.kv_cache && !options_.ephemeral && !filler_; }
 
-  size_t advance(const Session::Target& target, const Session::Feed& feed) {
-    Timings& timings = result_.timings;
-    return session_.advance(target, feed, options_, timings.setup,
-                            is_prefill() ? timings.prefill : timings.decode);
+  void take_steps() {
+    if (options_.score_prompt && options_.logprobs > 0 && prompt_size_ > 1) score_prompt();
+    std::optional<std::string> last_piece;
+    while (steps() < limit_ && (filler_ || !has_ended())) {
+      // A long prompt is worth saving at once, in case the server is lost before the end.
+      if (steps() == 1) save(kLongPrompt);
+      std::optional<Prediction> prediction = step();
+      const bool is_wanted = !filler_ || !delivery_.soft_stop().stop_requested();
+      if (!has_ended() && !(prediction && is_wanted))
+        result_.finish_reason = FinishReason::kCancelled;
+      if (!prediction) break;
+      if (has_ended()) continue;
+
+      std::string piece = add_to_reply(text_.back(), std::move(*prediction));
+      // A caller that heard of the end might act on it while the server still watches.
+      if (filler_ && has_ended()) {
+        last_piece = std::move(piece);
+        session_.deliver([] {});  // Notices must now take the queue, as after any other token.
+      } else {
+        delivery_.post(result_, std::move(piece));
+      }
+    }
+    if (last_piece) delivery_.post(result_, std::move(*last_piece));
+    save(1);
   }
 
-  // What the prefill prepared and did not use is decode's, whether that uses it or not.
-  void pass_batches_to_decode() {
-    const Preparation now = session_.preparation();
+  size_t advance(Session::Target target, const Session::Feed& feed) {
+    target.filler = filler_;
     Timings& timings = result_.timings;
-    const double seconds = std::clamp(now.spent.seconds - prepared_before_.seconds, 0.0,
-                                      std::min(now.unused.seconds, timings.prefill.seconds));
-    const u64 bytes = std::min(timings.prefill.bytes,
-                               static_cast<u64>(std::clamp(now.spent.bytes - prepared_before_.bytes,
-                                                           0.0, now.unused.bytes)));
-    timings.prefill.seconds -= seconds;
-    timings.prefill.bytes -= bytes;
-    timings.decode.seconds += seconds;
-    timings.decode.bytes += bytes;
+    return session_.advance(target, feed, options_, timings.setup,
+                            steps() == 0 ? timings.prefill : timings.decode);
   }
 
   // The clear engines have no link to abort, so a long prompt is abandoned from here.
   Progress progress(const Session::Chunk& chunk) const {
     return [this, chunk](std::string_view stage, u64 done, u64 /*total*/) {
       if (options_.stop.stop_requested()) throw Error("cancelled");
-      if (is_prefill() && options_.progress)
+      if (steps() == 0 && options_.progress)
         options_.progress(stage, chunk.done + done, chunk.total);
     };
   }
 
   void score_prompt() {
-    std::vector<Prediction>& predictions = result_.prompt_predictions;
+    std::vector<Prediction> predictions;
     const auto score = [&](std::span<const float> logits) {
       predictions.push_back(
           prediction_for(logits, text_[predictions.size() + 1], options_.logprobs));
     };
-    const size_t scored = text_.size() - 1;
+    const size_t scored = prompt_size_ - 1;
     advance({.text = std::span(text_).first(scored), .prompt_size = scored},
             [&](engine::Decoder& decoder, const Session::Chunk& chunk) {
               predictions.resize(chunk.done);
               decoder.logits(chunk.tokens, chunk.tokens.size(), score, progress(chunk));
             });
+    is_scored_ = true;
     if (predictions.size() < scored) result_.finish_reason = FinishReason::kCancelled;
+    const auto own =
+        std::span(predictions).subspan(std::min(filler_.value_or(0), predictions.size()));
+    result_.prompt_predictions.assign(own.begin(), own.end());
   }
 
-  // Adds a token, unless it is cancelled.
-  bool step() {
-    sampler_.prepare(result_.tokens);
+  // Adds a token to the text, unless it is cancelled. The prediction is empty without logits.
+  std::optional<Prediction> step() {
+    sampler_.prepare(std::span(text_).subspan(prompt_size_));
     std::optional<Token> token;
     Prediction prediction;
     const auto choose = [&](std::span<const float> logits) {
@@ -128,37 +144,40 @@ class Generator {
         decoder.logits(chunk.tokens, chunk.is_last() ? 1 : 0, choose, progress(chunk));
       }
     };
-    const bool continues = !is_prefill() || !result_.prompt_predictions.empty();
+    const bool continues = steps() > 0 || is_scored_;
     const bool reuse = options_.reuse_cache || session_.has_prompt_cache();
     const size_t kept = advance({.text = text_,
-                                 .prompt_size = result_.prompt.size(),
+                                 .prompt_size = prompt_size_,
                                  .continues = continues && options_.kv_cache,
                                  .reuse = reuse && is_cached(),
-                                 .opens = options_.public_prefix},
+                                 .opens = options_.public_prefix && !filler_},
                                 feed);
     if (!continues) result_.cached_tokens = kept;
-    if (!token) return false;
-
+    if (!token) return std::nullopt;
     text_.push_back(*token);
-    result_.tokens.push_back(*token);
+    return prediction;
+  }
+
+  // Returns the text that the token lets out.
+  std::string add_to_reply(Token token, Prediction prediction) {
+    result_.tokens.push_back(token);
     if (options_.logprobs > 0) {
       result_.token_logprobs.push_back(prediction.logprob);
       result_.logprobs.push_back(std::move(prediction.likeliest));
     }
-    return true;
-  }
 
-  // The text that the newest token lets out.
-  std::string spell(Token token) {
-    const std::string_view spelling = session_.metadata().tokenizer.bytes_of(token);
+    const model::Tokenizer& tokenizer = session_.metadata().tokenizer;
+    const std::string_view spelling = tokenizer.bytes_of(token);
     const bool is_shown = session_.model().has_text(token, options_);
     const bool ends_text = !is_shown && (config_.is_end(token) || stops_.mention(spelling));
-    const bool is_last = ends_text || result_.tokens.size() == limit_;
+    const bool is_last = ends_text || steps() == limit_;
     std::string piece = characters_.push(is_shown ? spelling : "");
     if (is_last) piece += characters_.finish();
-    piece = stops_.push(piece);
+    // A reply is part of the next prompt, whose refusal the server would see.
+    piece = stops_.push(tokenizer.encodable(piece));
     if (is_last) piece += stops_.finish();
     if (ends_text || stops_.found()) result_.finish_reason = FinishReason::kStop;
+    result_.text += piece;
     return piece;
   }
 
@@ -168,13 +187,16 @@ class Generator {
 
   Session& session_;
   const model::Config& config_;
-  const GenerateOptions& options_;
+  GenerateOptions options_;  // The caller's, but with the delivery's progress and stops.
+  Delivery delivery_;
   Sampler sampler_;
   text::Utf8Stream characters_;
   StopStrings stops_;
-  std::vector<Token> text_;  // The prompt, and then the generated tokens.
+  std::optional<size_t> filler_;
+  std::vector<Token> text_;  // Any filler, the prompt, and a token for each step.
+  size_t prompt_size_ = 0;   // With the filler.
   size_t limit_ = 0;
-  Preparation::Amount prepared_before_ = session_.preparation().spent;
+  bool is_scored_ = false;
   Generation result_;
 };
 
@@ -184,6 +206,20 @@ std::string_view use_of_logits(const GenerateOptions& options) {
   if (options.logprobs > 0) return "log-probabilities";
   if (options.sampling.repetition_penalty != 1) return "a repetition penalty";
   return needs_logits(options.sampling) ? "top-k, top-p or min-p" : "";
+}
+
+void check_pad(size_t pad, size_t context) {
+  if (pad <= context) return;
+  throw InputError(
+      fmt::format("padding to {} tokens is past the context of {}; lower --pad", pad, context));
+}
+
+void check_fits_pad(size_t prompt_size, size_t pad) {
+  if (pad == 0 || prompt_size <= pad) return;
+  throw InputError(
+      fmt::format("the prompt has {} tokens, more than the {} that each is padded to; shorten it, "
+                  "or raise --pad",
+                  prompt_size, pad));
 }
 
 }  // namespace api
@@ -202,9 +238,10 @@ void ModelInfo::check_request(std::span<const Token> prompt, const GenerateOptio
 Generation Client::generate(std::span<const Token> prompt, const GenerateOptions& options,
                             const TokenCallback& on_token) {
   model().check_request(prompt, options);
+  api::check_fits_pad(prompt.size(), pad());
   if (const auto use = api::use_of_logits(options); !use.empty()) session_->require_logits(use);
   try {
-    Generation result = api::Generator(*session_, prompt, options).run(on_token);
+    Generation result = api::Generator(*session_, prompt, options, on_token).run();
     if (options.ephemeral) session_->forget();
     return result;
   } catch (...) {

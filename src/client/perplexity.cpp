@@ -58,6 +58,7 @@ std::vector<Window> cut(const ModelShape& shape, std::span<const Document> docum
 void predict(api::Session& session, const Window& window,
              const std::function<void(size_t, std::span<const float>)>& sink) {
   Cost unreported;
+  session.forget();
   session.set_up(unreported, {}, {});
   session.run(unreported, {}, [&](engine::Decoder& decoder) {
     size_t index = 0;
@@ -102,6 +103,8 @@ Perplexity Client::perplexity(std::span<const Document> documents,
                               const PerplexityOptions& options) {
   const std::vector<Window> windows = cut(model().shape(), documents, options.windows);
   session_->require_logits("perplexity");
+  if (pad() > 0)
+    throw InputError("scoring shows the lengths of its windows; use a client that does not pad");
   Perplexity result;
   if (options.reference != nullptr) {
     api::Session& reference = *options.reference->session_;
@@ -111,12 +114,10 @@ Perplexity Client::perplexity(std::span<const Document> documents,
     }
     result.reference.emplace();
     reference.reopen({});
-    reference.forget();
   }
   session_->reopen({});
-  session_->forget();
 
-  for (const Window& window : windows) {
+  const auto score = [&](const Window& window) {
     const Matrix<float> expected =
         result.reference ? all_logits(*options.reference->session_, window) : Matrix<float>();
     predict(*session_, window, [&](size_t index, std::span<const float> logits) {
@@ -126,9 +127,14 @@ Perplexity Client::perplexity(std::span<const Document> documents,
       if (result.reference) {
         compare(*result.reference, result.tokens, target, ours, Distribution(expected.row(index)));
       }
-      if (options.on_token) options.on_token(result);
+      if (options.on_token) session_->deliver([&options, result] { options.on_token(result); });
     });
-  }
+  };
+  session_->with_callbacks([&] {
+    for (const Window& window : windows) {
+      if (!session_->callbacks().has_failed()) score(window);
+    }
+  });
   return result;
 }
 

@@ -1,12 +1,23 @@
 #include "client/prompt_cache.h"
 
+#include <fcntl.h>
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <utility>
 
+#include "base/os/lock.h"
 #include "base/text/utf8.h"
 
 namespace cryptogen::api {
+namespace {
+
+// The file itself cannot hold a lock, since each write replaces it.
+os::Descriptor lock_folder_of(const std::filesystem::path& path) {
+  return os::lock({path.parent_path(), O_RDONLY | O_DIRECTORY});
+}
+
+}  // namespace
 
 PromptCache::PromptCache(const std::filesystem::path& path, Notify notify)
     : notify_(std::move(notify)) {
@@ -27,25 +38,52 @@ PromptCache::PromptCache(const std::filesystem::path& path, Notify notify)
   }
 }
 
-bool PromptCache::can_restore(const protocol::Client& client) {
-  return !saved_.tokens.empty() && is_kept_by(client);
+std::optional<Key> PromptCache::take_key(const protocol::Client& client, u32 bits) {
+  if (saved_.tokens.empty() || !is_kept_by(client)) return std::nullopt;
+  if (!saved_.spent) {
+    give_up_text("the prompt cache is an earlier release's, whose key cannot serve again");
+  } else if (saved_.offer != client.offer_digest()) {
+    give_up_text("the prompt cache was made with another model, or other options of its server");
+  } else if (Key key{{saved_.key}, *saved_.spent, true}; charge(key, bits)) {
+    return key;
+  } else {
+    give_up_text("the prompt cache's key cannot serve another text");
+  }
+  return std::nullopt;
 }
 
-void PromptCache::use_saved_key(protocol::Client& client) {
-  key_.value = saved_.key;
-  client.change_key(Prg(key_.value));
+bool PromptCache::charge(Key& key, u32 bits) const {
+  const os::Descriptor lock = lock_folder_of(path_);
+  std::optional<store::PromptFile> file = catch_up(key);
+  if (!file || !key.charge(bits)) return false;
+  file->spent = key.spent;
+  try {
+    file->write(path_);
+    return true;
+  } catch (const Error& error) {
+    warn(error.what());
+    return false;
+  }
 }
 
-void PromptCache::use_new_key(protocol::Client& client) {
-  Prg::from_system().fill(key_.value);
-  client.change_key(Prg(key_.value));
+std::optional<store::PromptFile> PromptCache::catch_up(Key& key) const {
+  try {
+    store::PromptFile file = store::PromptFile::read(path_);
+    if (file.key == key.seed.value && file.spent) {
+      key.spent = std::max(key.spent, *file.spent);
+      return file;
+    }
+  } catch (const store::Unusable&) {  // NOLINT(bugprone-empty-catch): as for another key's file
+  }
+  // What other processes spent before the file went is unknown.
+  key.spent = Key::kBudget;
+  return std::nullopt;
 }
 
 CachedText PromptCache::restore(protocol::Client& client) {
   const size_t tokens = client.restore(saved_.id);
   if (tokens == 0) {
-    warn("the server has no sound cache for this file, API key and model; prefilling it all");
-    saved_.tokens.clear();
+    give_up_text("the server has no sound cache for this file, API key and model");
     return {};
   }
   if (tokens != saved_.tokens.size()) {
@@ -56,16 +94,24 @@ CachedText PromptCache::restore(protocol::Client& client) {
 
 // The server's new file, then ours, and only then is its old one dropped. So a crash at any point
 // leaves a pair that belongs together.
-void PromptCache::save(protocol::Client& client, const CachedText& text) {
+void PromptCache::save(protocol::Client& client, const CachedText& text, Key& key) {
   if (!writable_ || !is_kept_by(client)) return;
   const bool is_first = saved_.id == store::SaveId{};
   const auto id = client.save(is_first ? std::nullopt : std::optional(saved_.id));
   if (!id) return warn("the server could not save the cache; its disk or quota may be full");
 
-  store::PromptFile other{
-      .key = key_.value, .id = *id, .tokens = text.tokens, .ends = text.ends, .label = text.label};
+  store::PromptFile other{.key = key.seed.value,
+                          .id = *id,
+                          .tokens = text.tokens,
+                          .ends = text.ends,
+                          .label = text.label,
+                          .offer = client.offer_digest()};
   try {
+    const os::Descriptor lock = lock_folder_of(path_);
+    if (key.is_stored) catch_up(key);
+    other.spent = key.spent;
     other.write(path_);
+    key.is_stored = true;
     std::swap(saved_, other);
   } catch (const Error& error) {
     warn(error.what());
@@ -78,6 +124,11 @@ bool PromptCache::is_kept_by(const protocol::Client& client) {
     warn("the server keeps no caches, since it runs without --cache-dir");
   }
   return client.keeps_caches();
+}
+
+void PromptCache::give_up_text(std::string_view why) {
+  warn(fmt::format("{}; prefilling it all", why));
+  saved_.tokens.clear();
 }
 
 void PromptCache::warn(std::string_view trouble) const {

@@ -2,10 +2,11 @@
 
 #include <filesystem>
 #include <functional>
-
+#include <optional>
 #include <string_view>
-#include "base/secret.h"
+
 #include "client/cached_text.h"
+#include "client/key.h"
 #include "protocol/client.h"
 #include "store/prompt_file.h"
 
@@ -20,27 +21,29 @@ class PromptCache {
   /// Throws InputError if the file's folder does not exist.
   PromptCache(const std::filesystem::path& path, Notify notify);
 
-  /// Whether the file holds a text, which this client's server may have the other half of.
-  bool can_restore(const protocol::Client& client);
+  /// The file's key, charged `bits`, if this client's server may have the other half of its text.
+  std::optional<Key> take_key(const protocol::Client& client, u32 bits);
 
-  /// Each changes the client's secret key. `save` stores whichever was given last.
-  void use_saved_key(protocol::Client& client);
-  void use_new_key(protocol::Client& client);
+  /// Key::charge for a stored key. The file has the charge before this returns true.
+  [[nodiscard]] bool charge(Key& key, u32 bits) const;
 
-  /// Needs the saved key. Returns what the client's cache then holds, which may be nothing.
+  /// Needs the file's key. Returns what the client's cache then holds, which may be nothing.
   CachedText restore(protocol::Client& client);
 
-  /// Saves the client's cache, which holds `text`.
-  void save(protocol::Client& client, const CachedText& text);
+  /// Saves the client's cache, which holds `text` under `key`.
+  void save(protocol::Client& client, const CachedText& text, Key& key);
 
  private:
+  /// Raises a stored key's count to the file's, and returns the file if it still holds that key.
+  std::optional<store::PromptFile> catch_up(Key& key) const;
+
   bool is_kept_by(const protocol::Client& client);
+  void give_up_text(std::string_view why);
   void warn(std::string_view trouble) const;
 
   std::filesystem::path path_;
   Notify notify_;
   store::PromptFile saved_;
-  Secret<Seed> key_;  // In use on the connection.
   bool writable_ = true;
   bool warned_of_server_ = false;
 };

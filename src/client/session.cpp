@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/pause.h"
+#include "client/generate.h"
 #include "cryptogen/error.h"
 #include "operators/attention/packing.h"
 
@@ -22,16 +23,29 @@ void back_off(size_t retry, const std::stop_token& stop) {
   pause_for(least + least * Prg::from_system().seed()[0] / 512, stop);
 }
 
+// Notices must not overlap the callbacks that are still queued.
+ClientOptions with_notices_through(CallbackQueue& callbacks, ClientOptions options) {
+  if (options.pad > 0 && !options.prompt_cache.empty()) {
+    throw InputError("a padded text reuses nothing; leave out --pad or --prompt-cache");
+  }
+  if (!options.on_notice) return options;
+  options.on_notice = [&callbacks, notice = options.on_notice](std::string_view line) {
+    callbacks.call([notice, line = std::string(line)] { notice(line); });
+  };
+  return options;
+}
+
 }  // namespace
 
 Session::Session(Dial dial, ClientOptions options, Redial redial)
     : dial_(std::move(dial)),
-      options_(std::move(options)),
+      options_(with_notices_through(callbacks_, std::move(options))),
       prompt_cache_(options_.prompt_cache.empty()
                         ? nullptr
                         : std::make_unique<PromptCache>(options_.prompt_cache, options_.on_notice)),
       connection_(connect({})),
-      model_(model_of(*connection_)) {
+      model_(model_of(*connection_)),
+      reveals_logits_(connection_->client.reveals_logits()) {
   if (redial == Redial::kNever) dial_ = nullptr;
 }
 
@@ -43,6 +57,7 @@ std::string Session::server_target() const {
 }
 
 bool Session::server_is_up() const {
+  if (deviated_) return false;
   return clear_ || link_is_open() || (dial_ && answers(dial_, options_));
 }
 
@@ -52,12 +67,29 @@ bool Session::link_is_open() const {
 }
 
 void Session::reopen(const std::stop_token& stop) {
+  if (deviated_)
+    throw DeviationError("the server has deviated from the protocol, so it gets no more requests");
   if (!dial_) return;
   if (!closed_ && !link_is_open()) {
     notify("the server has closed the idle connection; opening another");
     closed_ = true;
   }
   if (closed_) reconnect(stop);
+}
+
+void Session::deliver(CallbackQueue::Callback callback) {
+  if (clear_) return callback();
+  callbacks_.post(std::move(callback));
+}
+
+void Session::with_callbacks(const std::function<void()>& request) {
+  try {
+    request();
+  } catch (...) {
+    callbacks_.finish();
+    throw;
+  }
+  if (const std::exception_ptr failure = callbacks_.finish()) std::rethrow_exception(failure);
 }
 
 void Session::observe(std::function<void(net::Direction, std::span<const u8>)> observer) {
@@ -81,23 +113,27 @@ void Session::set_up(Cost& cost, const std::stop_token& stop, const Progress& pr
   cost.rounds += earlier.rounds;
   if (connection_->client.is_set_up()) return;
   attempt(cost, stop, [&] {
+    connection_->client.set_up_connection(progress);
     if (progress) progress(kSetUpStage, 0, 1);
     connection_->client.set_up();
     if (progress) progress(kSetUpStage, 1, 1);
   });
 }
 
-void Session::set_up_early() {
-  if (prompt_cache_) return;
+void Session::set_up_early(const Progress& progress) {
   reopen({});
+  if (prompt_cache_) {
+    return attempt(unreported_, {}, [&] { connection_->client.set_up_connection(progress); });
+  }
   Cost cost;
-  set_up(cost, {}, {});
+  set_up(cost, {}, progress);
   unreported_ = cost;
 }
 
 void Session::run(Cost& cost, const std::stop_token& stop, const Work& work) {
   attempt(cost, stop, [&] {
     text_.reset();
+    key_has_served_ = true;
     work(decoder());
   });
 }
@@ -113,12 +149,17 @@ void Session::attempt(Cost& cost, const std::stop_token& stop, const std::functi
   try {
     const std::stop_callback on_stop(stop, abort);
     work();
+  } catch (const DeviationError&) {
+    deviated_ = true;
+    abort();
+    throw;
   } catch (const Error&) {
     charge(cost, start);
     if (stop.stop_requested()) return;
     throw;
   }
   closed_ = stop.stop_requested();
+  cache_bytes_ = decoder().cache_bytes();
   charge(cost, start);
 }
 
@@ -136,7 +177,7 @@ size_t Session::advance(const Target& target, const Feed& feed, const GenerateOp
       const size_t kept = keep(target, options, set_up_cost, cost);
       return feed_rest(target, kept, feed, options, cost);
     } catch (const Error& error) {
-      if (either.stop_requested()) break;
+      if (either.stop_requested() && !deviated_) break;
       if (!net::is_temporary(error) || retry > options_.retries) throw;
       notify(fmt::format("{}; connecting again ({} of {})", error.what(), retry, options_.retries));
       back_off(retry, either.get_token());
@@ -156,16 +197,26 @@ size_t Session::keep(const Target& target, const GenerateOptions& options, Cost&
   // A restore may miss, so asking for one only when the texts match would tell the server that they
   // do, with nothing reused. It is asked for whenever the cache's text is unknown.
   const bool reuse = target.reuse && !all_but_last.empty();
-  if (reuse && !text_ && prompt_cache_ && prompt_cache_->can_restore(connection_->client)) {
-    prompt_cache_->use_saved_key(connection_->client);
+  const u32 bits = Key::bits_for_text(metadata().config.shape.context);
+  const std::optional<Key> saved_key = reuse && !text_ && prompt_cache_
+                                           ? prompt_cache_->take_key(connection_->client, bits)
+                                           : std::nullopt;
+  if (saved_key) {
+    use_key(*saved_key);
+    key_has_served_ = true;
     set_up(set_up_cost, options.stop, options.progress);
     attempt(cost, options.stop, [&] { text_ = prompt_cache_->restore(connection_->client); });
   }
 
   const Digest label = digest_of_label(options.cache_label);
   const std::span<const Token> prompt = target.text.first(target.prompt_size);
-  const size_t kept = reuse && text_ ? text_->reusable(prompt, label, all_but_last.size()) : 0;
-  if (kept == 0) forget();
+  size_t kept = reuse && text_ ? text_->reusable(prompt, label, all_but_last.size()) : 0;
+  if (kept > 0 && !saved_key && !charge_key(bits)) kept = 0;
+  if (kept == 0) {
+    forget();
+    key_.spent = bits;
+    key_has_served_ = true;
+  }
   set_up(set_up_cost, options.stop, options.progress);
   attempt(cost, options.stop, [&] {
     if (!text_ || kept < text_->tokens.size()) decoder().rewind(kept);
@@ -198,6 +249,7 @@ size_t Session::feed_rest(const Target& target, size_t kept, const Feed& feed,
     // The opening shares its last block with the first chunk.
     const size_t size = std::min(most - (opening + done) % most, rest.size() - done);
     attempt(cost, options.stop, [&] {
+      if (target.filler && kept + done == 0) connection_->client.start_with_filler(*target.filler);
       if (opening > 0 && done == 0) connection_->client.start_with_opening();
       feed(decoder(), {.tokens = rest.subspan(done, size), .done = done, .total = rest.size()});
       CachedText& text = text_.value();
@@ -214,7 +266,19 @@ size_t Session::feed_rest(const Target& target, size_t kept, const Feed& feed,
 void Session::forget() {
   text_.reset();
   unsaved_ = 0;
-  if (prompt_cache_) prompt_cache_->use_new_key(connection_->client);
+  if (connection_ && key_has_served_) use_key(Key::draw());
+}
+
+void Session::use_key(const Key& key) {
+  key_ = key;
+  key_has_served_ = false;
+  connection_->client.change_key(Prg(key_.seed.value));
+  cache_bytes_ = 0;
+}
+
+bool Session::charge_key(u32 bits) {
+  if (clear_) return true;
+  return key_.is_stored ? prompt_cache_->charge(key_, bits) : key_.charge(bits);
 }
 
 // The server sees whether a save comes, so that may depend neither on tokens nor on why they ended.
@@ -223,7 +287,7 @@ void Session::save(size_t least, Cost& cost, const std::stop_token& stop) {
   unsaved_ = 0;
   try {
     attempt(cost, stop.stop_requested() ? std::stop_token() : stop,
-            [this] { prompt_cache_->save(connection_->client, text_.value()); });
+            [this] { prompt_cache_->save(connection_->client, text_.value(), key_); });
   } catch (const Error& error) {
     if (!net::is_temporary(error)) throw;
     notify(fmt::format("warning: the prompt cache may not be saved: {}", error.what()));
@@ -241,7 +305,10 @@ Profile Session::profile() {
 
 std::unique_ptr<Connection> Session::connect(const std::stop_token& stop) {
   const auto start = Clock::now();
-  auto connection = std::make_unique<Connection>(dial_(), options_, stop);
+  key_ = Key::draw();
+  key_has_served_ = false;
+  auto connection =
+      std::make_unique<Connection>(dial_(), options_, stop, Prg(key_.seed.value), hints_);
   connection->link.observe(observer_);
   {
     const std::scoped_lock lock(open_check_mutex_);
@@ -265,6 +332,7 @@ ModelInfo Session::model_of(const Connection& connection) const {
                     options_.context, metadata.config.shape.context));
   }
   metadata.config.limit_context(options_.context);
+  check_pad(options_.pad, metadata.config.shape.context);
   return ModelInfo(std::move(metadata));
 }
 
@@ -272,8 +340,8 @@ void Session::reconnect(const std::stop_token& stop) {
   // The old connection may still hold the very place that the new one would wait for.
   connection_->link.aborter()();
   std::unique_ptr<Connection> fresh = connect(stop);
-  if (model_of(*fresh) != model_) {
-    throw ProtocolError("the server came back with another model");
+  if (fresh->client.offer_digest() != connection_->client.offer_digest()) {
+    throw ProtocolError("the server came back with another model, or with other options");
   }
   connection_ = std::move(fresh);
   text_.reset();

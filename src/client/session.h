@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <functional>
 #include <memory>
@@ -11,6 +12,7 @@
 #include <string_view>
 
 #include "client/cached_text.h"
+#include "client/callback_queue.h"
 #include "client/connection.h"
 #include "client/prompt_cache.h"
 #include "loader/metadata.h"
@@ -30,6 +32,7 @@ class Session {
     bool continues = false;  ///< This generation has fed all but the last token.
     bool reuse = false;      ///< An earlier generation's text may be kept or restored.
     bool opens = false;      ///< The server's public opening may stand for the text's start.
+    std::optional<size_t> filler{};  ///< If it is padded, by how many of its first tokens.
   };
 
   /// Some of the `total` tokens that are to be fed, after the first `done` of them.
@@ -60,10 +63,21 @@ class Session {
   const ModelMetadata& metadata() const { return metadata_of(model_); }
   std::string server_target() const;
   bool has_prompt_cache() const { return prompt_cache_ != nullptr; }
-  bool reveals_logits() const { return !connection_ || connection_->client.reveals_logits(); }
+  bool reveals_logits() const { return reveals_logits_; }
+
+  /// See ClientOptions::pad.
+  size_t pad() const { return options_.pad; }
 
   /// Whether it has closed for good.
-  bool is_closed() const { return closed_ && !dial_; }
+  bool is_closed() const { return deviated_ || (closed_ && !dial_); }
+
+  /// Passes a callback what came of a decryption, without holding a step up; see CallbackQueue.
+  /// With no server to watch the time, it calls it at once.
+  void deliver(CallbackQueue::Callback callback);
+  CallbackQueue& callbacks() { return callbacks_; }
+
+  /// Does `request` and waits for its callbacks. It throws what either threw, the request's first.
+  void with_callbacks(const std::function<void()>& request);
 
   /// See Client::server_is_up. Any thread may ask.
   bool server_is_up() const;
@@ -72,8 +86,8 @@ class Session {
   /// is no retry: nothing of the coming request has failed.
   void reopen(const std::stop_token& stop);
 
-  /// What the cache takes in the memory of the party that holds it.
-  u64 cache_bytes() { return decoder().cache_bytes(); }
+  /// What the cache takes in the memory of the party that holds it. Any thread may ask.
+  u64 cache_bytes() const { return cache_bytes_; }
 
   /// Shows `observer` each message from now on, on later connections too; see net::Link.
   void observe(std::function<void(net::Direction, std::span<const u8>)> observer);
@@ -81,11 +95,12 @@ class Session {
   /// Throws InputError, naming `purpose`, unless the decoder will give logits.
   void require_logits(std::string_view purpose) const;
 
-  /// Makes the keys if there are none yet, and adds what they and the greetings took to `cost`.
+  /// Makes the OTs, hints and keys that are lacking, and adds what they and the greetings took to
+  /// `cost`.
   void set_up(Cost& cost, const std::stop_token& stop, const Progress& progress);
 
   /// See Client::set_up.
-  void set_up_early();
+  void set_up_early(const Progress& progress);
 
   /// Does `work`, unless `stop` is requested, and adds what it took to `cost`. Work that throws or
   /// is stopped half-way closes the session, since the two parties are then out of step.
@@ -96,8 +111,8 @@ class Session {
   size_t advance(const Target& target, const Feed& feed, const GenerateOptions& options,
                  Cost& set_up_cost, Cost& cost);
 
-  /// Nothing fed so far will be reused or saved. With a prompt cache, what follows gets a new key,
-  /// so that no file opens both. Sends nothing.
+  /// Nothing fed so far will be reused or saved. What follows gets a new key, so that no file opens
+  /// both and the key's budget starts again. Sends nothing.
   void forget();
 
   /// Saves the prompt cache, if at least `least` tokens have been fed since it last was.
@@ -106,11 +121,6 @@ class Session {
   /// What the server's operators have cost since the last call. Empty in the clear.
   Profile profile();
 
-  /// On this connection. Nothing in the clear.
-  Preparation preparation() const {
-    return connection_ ? connection_->client.preparation() : Preparation{};
-  }
-
  private:
   using Clock = std::chrono::steady_clock;
 
@@ -118,6 +128,8 @@ class Session {
   std::unique_ptr<Connection> connect(const std::stop_token& stop);
   ModelInfo model_of(const Connection& connection) const;
   bool link_is_open() const;
+  void use_key(const Key& key);
+  bool charge_key(u32 bits);
   void reconnect(const std::stop_token& stop);
   void attempt(Cost& cost, const std::stop_token& stop, const std::function<void()>& work);
   size_t keep(const Target& target, const GenerateOptions& options, Cost& set_up_cost, Cost& cost);
@@ -128,20 +140,27 @@ class Session {
   void notify(std::string_view line) const;
 
   Dial dial_;  // Empty if there can be no other connection.
+  CallbackQueue callbacks_;
   ClientOptions options_;
   std::function<void(net::Direction, std::span<const u8>)> observer_;
   std::unique_ptr<PromptCache> prompt_cache_;
   Cost unreported_;  // The greetings and any early set-up, until `set_up` has passed them on.
   net::Traffic charged_;
   mutable std::mutex open_check_mutex_;
-  std::function<bool()> open_check_;        // The newest link's, for any thread.
+  std::function<bool()> open_check_;  // The newest link's, for any thread.
+  std::shared_ptr<linear::Hints> hints_ = std::make_shared<linear::Hints>();
+  Key key_;  // In use on the connection.
+  bool key_has_served_ = false;
   std::unique_ptr<Connection> connection_;  // Either this,
   std::unique_ptr<engine::Decoder> clear_;  // or this.
   ModelInfo model_;
+  bool reveals_logits_ = true;
+  std::atomic<u64> cache_bytes_ = 0;
 
   std::optional<CachedText> text_;  // What the decoder's cache holds, if that is known.
   size_t unsaved_ = 0;
   bool closed_ = false;
+  std::atomic<bool> deviated_ = false;  // The server has failed a check.
 };
 
 }  // namespace cryptogen::api

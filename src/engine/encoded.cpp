@@ -5,11 +5,9 @@
 namespace cryptogen::engine {
 
 Encoded::Encoded(const linear::Method& method, model::Folded model, const model::Formats& formats,
-                 const Progress& progress)
-    : matrices(method.make_weights()),
-      position_embedding(
-          model::to_units<i32>(model.position_embedding, model::Formats::kResidualFraction)) {
-  const std::vector<linear::MatrixSpec> specs = matrix_specs(model.config, formats);
+                 Prg prg, const Progress& progress)
+    : matrices(method.make_weights(std::move(prg))) {
+  const std::vector<linear::MatrixSpec> specs = matrix_specs(model.config);
   const auto count = [](const linear::MatrixSpec& spec) {
     return spec.size.inputs * spec.size.outputs;
   };
@@ -18,9 +16,15 @@ Encoded::Encoded(const linear::Method& method, model::Folded model, const model:
   const auto report = [&](u64 more) {
     if (progress) progress("encoding weights", done += more, total);
   };
-  const auto add = [&](size_t index, Matrix<float>& weights, int fraction) {
-    // The floats are freed before the encoding, which may be far larger, is made.
-    Matrix<i32> units = model::to_units<i32>(std::exchange(weights, {}), fraction);
+  // The floats are freed before the encoding, which may be far larger, is made.
+  const auto add = [&](size_t index, std::initializer_list<Matrix<float>*> parts, int fraction) {
+    Matrix<i32> units(specs[index].size.inputs, specs[index].size.outputs);
+    i32* next = units.values().data();
+    for (Matrix<float>* part : parts) {
+      const Matrix<float> floats = std::exchange(*part, {});
+      model::to_units(floats.values(), fraction, next);
+      next += floats.values().size();
+    }
     matrices->add(specs[index], std::move(units));
     report(count(specs[index]));
   };
@@ -28,11 +32,11 @@ Encoded::Encoded(const linear::Method& method, model::Folded model, const model:
   report(0);
   for (const model::MatrixId id : model::architecture_of(model.config).matrices()) {
     model::Affine& affine = model.layers[id.index()];
-    add(id.index(), affine.weight, formats.weight_fraction(id.kind));
+    add(id.index(), {&affine.weight}, formats.weight_fraction(id.kind));
     model::to_units(affine.bias, formats.output_fraction(id.kind),
                     biases.emplace_back(affine.bias.size()).data());
   }
-  add(embedding_index(model.config.shape), model.token_embedding,
+  add(embedding_index(model.config.shape), {&model.token_embedding, &model.position_embedding},
       model::Formats::kResidualFraction);
 }
 

@@ -9,7 +9,7 @@ namespace cryptogen::engine {
 /// The server's weights, in the forms that the protocol computes with. They never change.
 struct Encoded {
   /// `progress` hears of the stage "encoding weights".
-  Encoded(const linear::Method& method, model::Folded model, const model::Formats& formats,
+  Encoded(const linear::Method& method, model::Folded model, const model::Formats& formats, Prg prg,
           const Progress& progress);
 
   /// About how many bytes this takes for a model.
@@ -17,7 +17,6 @@ struct Encoded {
 
   std::unique_ptr<linear::Weights> matrices;  ///< see matrix_specs
   std::vector<std::vector<i64>> biases;       ///< by MatrixId::index
-  Matrix<i32> position_embedding;
 };
 
 }  // namespace cryptogen::engine

@@ -29,29 +29,41 @@ CRYPTOGEN_VECTORISED void to_doubles(std::span<const i64> integers, double* valu
 
 // Adds a nearly normal error to each value: the sum of four uniform ones, within 3.5 deviations.
 CRYPTOGEN_VECTORISED void add_errors(std::span<double> values, const i64* random,
-                                     double deviation) {
+                                     const double* deviations) {
   constexpr int kBits = 15;
   constexpr i64 kMask = low_mask(kBits);
-  const double scale = 16 * deviation * std::numbers::sqrt3 / (1 << kBits);
+  constexpr double kScale = 16 * std::numbers::sqrt3 / (1 << kBits);
   for (size_t i = 0; i < values.size(); ++i) {
     const i64 sum = (random[i] & kMask) + (random[i] >> kBits & kMask) -
                     (random[i] >> 2 * kBits & kMask) - (random[i] >> 3 * kBits & kMask);
-    values[i] += std::nearbyint(static_cast<i32>(sum) * scale) / 16;
+    values[i] += std::nearbyint(static_cast<i32>(sum) * kScale * deviations[i]) / 16;
   }
 }
 
-// For each column, the deviation that the errors of a one-hot vector and of packing give it.
-std::vector<double> embedding_deviations(const Matrix<float>& table,
-                                         const model::Formats& formats) {
-  std::vector<double> deviations(table.cols());
-  for (size_t token = 0; token < table.rows(); ++token) {
-    for (size_t i = 0; i < table.cols(); ++i) deviations[i] += table(token, i) * table(token, i);
+// Each output's deviation, from the sum of the squares of the weights, in units of 2^-`fraction`,
+// by which inputs' errors reach it.
+std::vector<double> output_deviations(std::vector<double> squares, int fraction,
+                                      const model::Formats& formats) {
+  const double input = std::ldexp(formats.input_error().deviation, fraction);
+  for (double& value : squares) {
+    value = std::hypot(input * std::sqrt(value), formats.output_error().deviation);
   }
-  const double input =
-      std::ldexp(formats.input_error().deviation, model::Formats::kResidualFraction);
-  const double output = formats.output_error(model::Formats::kEmbeddingPrecision).deviation;
-  for (double& deviation : deviations) deviation = std::hypot(input * std::sqrt(deviation), output);
-  return deviations;
+  return squares;
+}
+
+// By MatrixId::index, and then the embedding's. A layer's own inputs get their errors apart.
+std::vector<std::vector<double>> output_deviations(const model::Quantised& model) {
+  const model::Folded& weights = model.weights;
+  std::vector<std::vector<double>> all;
+  for (const model::MatrixId id : model::architecture_of(weights.config).matrices()) {
+    all.push_back(output_deviations(model::sums_over_group(weights.at(id).weight, id.kind, 2),
+                                    model.formats.weight_fraction(id.kind), model.formats));
+  }
+  std::vector<double> squares(weights.config.shape.width);
+  model::add_column_sums(weights.token_embedding, 2, squares);
+  model::add_column_sums(weights.position_embedding, 2, squares);
+  all.push_back(output_deviations(squares, model::Formats::kResidualFraction, model.formats));
+  return all;
 }
 
 class FixedEngine : public ClearEngine<double> {
@@ -68,7 +80,7 @@ class FixedEngine : public ClearEngine<double> {
       : ClearEngine(model.weights.config),
         model_(&model),
         formats_(model.formats),
-        embedding_deviations_(embedding_deviations(model.weights.token_embedding, formats_)) {}
+        deviations_(output_deviations(model)) {}
 
   /// Takes the model, and keeps its matrices converted.
   FixedEngine(std::unique_ptr<model::Quantised> model, std::span<model::Magnitudes> peaks)
@@ -84,22 +96,19 @@ class FixedEngine : public ClearEngine<double> {
   Tensor embed(std::span<const Token> tokens, size_t position) {
     const model::Folded& weights = model_->weights;
     Tensor x(tokens.size(), config().shape.width);
-    constexpr double kFine = 1 << 10;  // so that rounding the errors leaves their deviation alone
-    perturb(x, kFine);
+    perturb(x, deviations_.back());
     const double one = std::ldexp(1.0, formats_.embedding_fraction());
     const u64 seed = next_seed();
     for (size_t t = 0; t < x.rows(); ++t) {
       for (size_t i = 0; i < x.cols(); ++i) {
-        x(t, i) = weights.token_embedding(tokens[t], i) * one +
-                  x(t, i) / kFine * embedding_deviations_[i];
+        x(t, i) += weights.token_embedding(tokens[t], i) * one;
+      }
+      for (size_t i = 0; i < weights.position_embedding.cols(); ++i) {
+        x(t, i) += weights.position_embedding(position + t, i) * one;
       }
       as_integers(x.row(t), seed + t, [&](std::span<i64> row, Dither& dither) {
         dither.truncate(row, formats_.linear_bits(), formats_.one_hot_fraction());
       });
-      for (size_t i = 0; i < weights.position_embedding.cols(); ++i) {
-        x(t, i) += std::ldexp(weights.position_embedding(position + t, i),
-                              model::Formats::kResidualFraction);
-      }
     }
     return x;
   }
@@ -115,14 +124,14 @@ class FixedEngine : public ClearEngine<double> {
   }
 
   Product linear(Tensor x, model::MatrixId id) {
-    perturb(x, formats_.input_error().deviation);
+    perturb(x, std::vector(x.cols(), formats_.input_error().deviation));
     const std::vector<float>& bias = model_->weights.at(id).bias;
     std::vector<double> units(bias.size());
     model::to_units(bias, formats_.output_fraction(id.kind), units.data());
     const Tensor converted = weights_.empty() ? in_units(id) : Tensor();
     Tensor y = multiply(view(x), view(weights_.empty() ? converted : weights_[id.index()]),
                         std::span<const double>(units));
-    perturb(y, formats_.output_error(formats_.precision(id.kind)).deviation);
+    perturb(y, deviations_[id.index()]);
     return {std::move(y), formats_.output_fraction(id.kind), id.block, id.kind};
   }
 
@@ -216,13 +225,13 @@ class FixedEngine : public ClearEngine<double> {
     }
   }
 
-  void perturb(Tensor& x, double deviation) {
-    if (deviation == 0) return;
+  void perturb(Tensor& x, std::span<const double> deviations) {
+    if (formats_.input_error().deviation == 0) return;
     const u64 seed = next_seed();
     parallel_for(x.rows(), [&](size_t t) {
       Buffer<i64> random(x.cols());
       Dither(seed + t).fill(random, 60);
-      add_errors(x.row(t), random.data(), deviation);
+      add_errors(x.row(t), random.data(), deviations.data());
     });
   }
 
@@ -258,8 +267,8 @@ class FixedEngine : public ClearEngine<double> {
   const model::Quantised* model_;
   model::Formats formats_;
   std::span<model::Magnitudes> peaks_;
-  std::vector<double> embedding_deviations_;
-  std::vector<Tensor> weights_;  // by MatrixId::index, if they are kept
+  std::vector<std::vector<double>> deviations_;  // see output_deviations
+  std::vector<Tensor> weights_;                  // by MatrixId::index, if they are kept
   u64 operations_ = 0;
 };
 

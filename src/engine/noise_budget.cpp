@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "crypto/convert/squares.h"
+#include "crypto/convert/products.h"
 #include "cryptogen/error.h"
 #include "engine/matrix_specs.h"
 
@@ -15,7 +15,20 @@ NoiseBudget::NoiseBudget(const he::Context& context, const linear::Method& metho
       config_(&config),
       packing_(context, config.shape.kv_heads(), config.shape.head_width()),
       tail_limit_(attention::tail_noise_limit(context, packing_,
-                                              config.shape.blocks * config.shape.group)) {}
+                                              config.shape.blocks * config.shape.group)) {
+  // Each refresh costs traffic, so the tails also get half of what a full context leaves unused.
+  // They never need more than an upload for each place.
+  const he::Noise full = step(1, attention::KvCache::most_blocks(config.shape.context), {});
+  const double unused = he::Sanitiser::allowance(context).variance - full.variance;
+  const he::NoiseModel& model = context.noise();
+  tail_limit_ = std::min(std::max(tail_limit_, he::Noise{unused / 2 / tails({1}).variance}),
+                         model.upload() * packing_.inner_tokens() + model.rounding());
+}
+
+he::Noise NoiseBudget::tails(he::Noise each) const {
+  return attention::arcc_noise(context_->noise(), packing_, each) *
+         (config_->shape.blocks * config_->shape.group);
+}
 
 he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching switching) const {
   const model::Shape& shape = config_->shape;
@@ -24,9 +37,11 @@ he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching sw
   const he::Noise attention =
       attention::arcc_noise(model, packing_, model.upload()) * (queries * spans) +
       attention::switching_noise(model, packing_, queries, spans, switching);
-  const size_t triples = (2 * shape.blocks + 1) * convert::triples_for_squares(shape.width) +
-                         (config_->is_gated() ? shape.blocks * shape.inner : 0);
-  return attention * shape.blocks + convert::Triples::noise(*context_, tokens * triples) +
+  const he::Noise norm = convert::inner_products_noise(*context_, tokens, shape.width);
+  const he::Noise swiglu = config_->is_gated()
+                               ? convert::inner_products_noise(*context_, tokens * shape.inner, 2)
+                               : he::Noise{};
+  return (attention + norm * 2 + swiglu) * shape.blocks + norm +
          sum_over_matrices(*config_, [&](const linear::MatrixSpec& spec) {
            return method_->flooded_noise(spec, tokens);
          });
@@ -35,9 +50,8 @@ he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching sw
 bool NoiseBudget::fits(size_t tokens, size_t spans, attention::Switching switching) const {
   // A chunk is charged for a tail that it lacks, and a token's tail for whole blocks. That excess
   // covers the sanitiser's own zeros and the cache's returns, which are each 2^-90 of a product.
-  const he::Noise tails = attention::arcc_noise(context_->noise(), packing_, tail_limit_) *
-                          (config_->shape.blocks * config_->shape.group);
-  return step(tokens, spans, switching) + tails <= he::Sanitiser::allowance(*context_, tokens);
+  return step(tokens, spans, switching) + tails(tail_limit_) <=
+         he::Sanitiser::allowance(*context_, tokens);
 }
 
 attention::Switching NoiseBudget::switching(size_t tokens, size_t spans) const {

@@ -37,6 +37,9 @@ class NoiseBudget {
   void require_room() const;
 
  private:
+  /// What a token's products with all blocks' tails return, if each ciphertext has that noise.
+  he::Noise tails(he::Noise each) const;
+
   bool fits(size_t tokens, size_t spans, attention::Switching switching) const;
 
   const he::Context* context_;

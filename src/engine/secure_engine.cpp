@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "crypto/mpc/truncate.h"
-#include "cryptogen/error.h"
 #include "engine/engine_decoder.h"
 #include "engine/matrix_specs.h"
 #include "engine/noise_budget.h"
@@ -28,17 +27,17 @@ class SecureEngine {
         party_(self.party),
         converter_(self.converter),
         weights_(self.weights),
-        linear_(weights_ != nullptr ? weights_->matrices->serve(*converter_, prg.fork())
-                                    : self.method->connect(matrix_specs(*config_, *formats_),
-                                                           *converter_, prg.fork())),
+        linear_(weights_ != nullptr ? weights_->matrices->serve(*converter_)
+                                    : self.method->connect(matrix_specs(*config_), *self.hints,
+                                                           *converter_, std::move(prg))),
+        embedding_inputs_(embedding_spec(model::architecture_of(*config_)).size.inputs),
         linear_ring_(self.method->ring()),
         min_chunk_(min_chunk(*self.method)),
         p_(converter_->ring()),
         packing_(converter_->context(), shape().kv_heads(), shape().head_width()),
         arcc_(*converter_, packing_),
         tiled_(*converter_, packing_),
-        budget_(converter_->context(), *self.method, *config_),
-        triples_(*converter_, prg.fork()) {
+        budget_(converter_->context(), *self.method, *config_) {
     he::Noise limit = budget_.tail_limit();
     if (self.tail_noise_limit) limit = std::min(limit, *self.tail_noise_limit);
     while (caches_.size() < shape().blocks) caches_.emplace_back(packing_, limit);
@@ -56,10 +55,11 @@ class SecureEngine {
 
   void start_with(const Opening& opening) { opening_ = &opening; }
 
-  Preparation preparation() const { return linear_->preparation(); }
+  void start_with_filler(size_t filler) { filler_ = filler; }
 
   void rewind(size_t tokens) {
     for (attention::KvCache& cache : caches_) cache.rewind(*converter_, tokens);
+    if (tokens == 0) filler_.reset();
   }
 
   std::span<attention::KvCache> settled_caches() {
@@ -78,34 +78,34 @@ class SecureEngine {
   }
 
   // The table is tied to the head, so it stays with the server and meets an encrypted one-hot
-  // vector.
+  // vector. A learned position is a second one in that vector, since filler makes it a secret too.
   Shares embed(std::span<const Token> tokens, size_t position) {
     const Meter::Scope scope = charge("embedding");
-    mpc::Words one_hots(tokens.size() * shape().vocabulary);
+    const u64 one = u64{1} << formats_->one_hot_fraction();
+    const size_t filler = filler_.value_or(0);
+    mpc::Words one_hots(tokens.size() * embedding_inputs_);
     for (size_t t = 0; party_->is_client() && t < tokens.size(); ++t) {
-      one_hots[t * shape().vocabulary + tokens[t]] = u64{1} << formats_->one_hot_fraction();
+      const auto row = std::span(one_hots).subspan(t * embedding_inputs_, embedding_inputs_);
+      row[tokens[t]] = one;
+      const auto positions = row.subspan(shape().vocabulary);
+      if (!positions.empty()) positions[std::max(position + t, filler) - filler] = one;
     }
-    Shares x = truncate(*party_,
-                        {linear_ring_, formats_->embedding_fraction(),
-                         linear_->multiply(embedding_index(shape()), one_hots)},
-                        model::Formats::kResidualFraction, formats_->layer_norm().ring());
-    if (weights_ != nullptr && weights_->position_embedding.rows() != 0) {
-      add_to_rows(
-          x, weights_->position_embedding.values().subspan(position * shape().width, x.size()));
-    }
-    return x;
+    return truncate(*party_,
+                    {linear_ring_, formats_->embedding_fraction(),
+                     linear_->multiply(embedding_index(shape()), one_hots)},
+                    model::Formats::kResidualFraction, formats_->layer_norm().ring());
   }
 
   Shares normalise(const Shares& x, model::MatrixId id) {
     const Meter::Scope scope = charge(config_->has_rms_norm() ? "RMSNorm" : "LayerNorm");
-    return formats_->layer_norm()(*party_, triples_, x, formats_->input_fraction(id.kind),
+    return formats_->layer_norm()(*party_, *converter_, x, formats_->input_fraction(id.kind),
                                   linear_ring_);
   }
 
   Shares linear(const Shares& x, model::MatrixId id) {
     Shares y{linear_ring_, formats_->output_fraction(id.kind),
              linear_->multiply(id.index(), x.values)};
-    if (weights_ != nullptr) add_to_rows(y, std::span(weights_->biases[id.index()]));
+    if (weights_ != nullptr) add_to_rows(y, weights_->biases[id.index()]);
     return y;
   }
 
@@ -142,7 +142,7 @@ class SecureEngine {
 
   Shares swiglu(const Shares& x) {
     const Meter::Scope scope = charge("SwiGLU");
-    return truncate(*party_, formats_->swiglu()(*party_, triples_, x),
+    return truncate(*party_, formats_->swiglu()(*party_, *converter_, x),
                     formats_->input_fraction(model::kMlpOut), linear_ring_);
   }
 
@@ -160,10 +160,8 @@ class SecureEngine {
     const Shares best = nonlinear::argmax(*party_, with_offsets(rounded(logits), offsets));
     const std::vector<i64> opened = party_->reveal_to_client(best);
     if (!party_->is_client()) return 0;
-    if (opened[0] < 0 || std::cmp_greater_equal(opened[0], shape().vocabulary)) {
-      throw ProtocolError("the server's share gives a token outside the vocabulary");
-    }
-    return static_cast<Token>(opened[0]);
+    // A check would let a server that cheats learn from whether the client stops.
+    return static_cast<Token>(static_cast<u64>(opened[0]) % shape().vocabulary);
   }
 
   void reveal(const Shares& logits, const Decoder::LogitsSink& sink) {
@@ -204,12 +202,11 @@ class SecureEngine {
   mpc::Words softmax(mpc::Words scores, const attention::Batch& batch) {
     const Meter::Scope scope = charge("softmax");
     const Shares products{p_, 2 * formats_->qkv_fraction(), std::move(scores)};
-    return formats_->softmax()(*party_, products, batch.rows()).values;
+    return formats_->softmax()(*party_, products, batch.rows(), filler_).values;
   }
 
   // Only the server's share changes.
-  template <class Integer>
-  static void add_to_rows(Shares& x, std::span<const Integer> constants) {
+  static void add_to_rows(Shares& x, std::span<const i64> constants) {
     for (size_t first = 0; first < x.size(); first += constants.size()) {
       for (size_t i = 0; i < constants.size(); ++i) {
         x.values[first + i] = x.ring.add(x.values[first + i], x.ring.from_signed(constants[i]));
@@ -263,6 +260,7 @@ class SecureEngine {
   convert::ShareConverter* converter_;
   const Encoded* weights_;
   std::unique_ptr<linear::Layers> linear_;
+  size_t embedding_inputs_;
   mpc::Ring linear_ring_;
   size_t min_chunk_;
   mpc::Ring p_;
@@ -271,7 +269,7 @@ class SecureEngine {
   attention::TiledProducts tiled_;
   NoiseBudget budget_;
   attention::Switching switching_;  // for the step under way
-  convert::Triples triples_;
+  nonlinear::Softmax::Filler filler_;
   std::vector<attention::KvCache> caches_;  // by block
   const Opening* opening_ = nullptr;        // until it is in them
 };
@@ -283,7 +281,7 @@ class SecureEngineDecoder final : public EngineDecoder<SecureEngine, SecureDecod
   size_t position() const override { return engine().position(); }
   void start_with(const Opening& opening) override { engine().start_with(opening); }
   std::span<attention::KvCache> settled_caches() override { return engine().settled_caches(); }
-  Preparation preparation() const override { return engine().preparation(); }
+  void start_with_filler(size_t filler) override { engine().start_with_filler(filler); }
 };
 
 }  // namespace

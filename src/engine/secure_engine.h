@@ -21,15 +21,16 @@ std::vector<size_t> rotation_steps(const he::Context& context, const linear::Met
 
 /// What one party brings to the secure engine. All of it must outlive the decoder.
 struct SecureParty {
-  const model::Config* config;
-  const model::Formats* formats;
-  const linear::Method* method;
-  mpc::Party* party;
-  convert::ShareConverter* converter;
-  const Encoded* weights;  ///< null for the client
+  const model::Config* config = nullptr;
+  const model::Formats* formats = nullptr;
+  const linear::Method* method = nullptr;
+  mpc::Party* party = nullptr;
+  convert::ShareConverter* converter = nullptr;
+  const Encoded* weights = nullptr;      ///< the server's alone
+  const linear::Hints* hints = nullptr;  ///< the client's alone
 
   /// Lowers the noise at which the cache refreshes its tail. Both parties must agree on it.
-  std::optional<he::Noise> tail_noise_limit;
+  std::optional<he::Noise> tail_noise_limit{};
 };
 
 /// One party's half of the protocol. The two make the same calls with the same lengths; the
@@ -43,10 +44,13 @@ class SecureDecoder : public Decoder {
   /// cache, so those must come next, and it must live until then.
   virtual void start_with(const Opening& opening) = 0;
 
+  /// Makes the first `filler` tokens that go into an empty cache count for nothing: no later token
+  /// attends to them, and they take no position. The server's number is zero. It holds until the
+  /// cache is emptied.
+  virtual void start_with_filler(size_t filler) = 0;
+
   /// Each transformer block's cache, settled, for saving or restoring.
   virtual std::span<attention::KvCache> settled_caches() = 0;
-
-  virtual Preparation preparation() const = 0;
 };
 
 std::unique_ptr<SecureDecoder> secure_decoder(const SecureParty& party, Prg prg);

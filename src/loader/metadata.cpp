@@ -33,6 +33,15 @@ std::string name_of(const ModelSource& source) {
   return protocol::is_model_name(name) ? name : "model";
 }
 
+bool has_markers(model::ChatFormat chat, const model::Tokenizer& tokenizer, size_t vocabulary) {
+  chat.limits = {};
+  try {
+    return std::ranges::max(chat.encode(std::array<ChatMessage, 1>(), tokenizer)) < vocabulary;
+  } catch (const InputError&) {
+    return true;  // The tokenizer lacks one of the format's bytes, which each chat will say.
+  }
+}
+
 }  // namespace
 
 ModelMetadata load_metadata(const ModelSource& source, const Progress& progress) {
@@ -57,16 +66,21 @@ ModelMetadata load_metadata(const ModelSource& source, const Progress& progress)
 
 ModelMetadata load_metadata_to_offer(const ModelSource& source, const Progress& progress) {
   ModelMetadata metadata = load_metadata(source, progress);
-  metadata.tokenizer.encode_prompt("");
-  if (metadata.chat.limits.has_rules()) {
-    metadata.chat = model::ChatFormat::refused("it has rules of its own for some conversations");
-  }
-  if (progress && !metadata.chat.kind) {
-    progress(fmt::format("the model's chat template cannot be offered ({}); --chat-template "
-                         "allows chats",
-                         metadata.chat.refusal),
+  const auto refuse_chats = [&](std::string_view cause) {
+    metadata.chat = model::ChatFormat::refused(cause);
+    if (!progress) return;
+    progress(fmt::format(
+                 "the model's chat template cannot be offered ({}); --chat-template allows chats",
+                 cause),
              1, 1);
+  };
+  const size_t vocabulary = metadata.config.shape.vocabulary;
+  if (metadata.chat.limits.looks_at_replies()) {
+    refuse_chats("it has rules of its own for what a reply says");
+  } else if (metadata.chat.kind && !has_markers(metadata.chat, metadata.tokenizer, vocabulary)) {
+    refuse_chats("the model was saved without its markers");
   }
+  metadata.tokenizer = metadata.tokenizer.below(vocabulary);
   return metadata;
 }
 

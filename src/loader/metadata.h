@@ -20,8 +20,8 @@ struct ModelMetadata {
 /// Fetches and reads all of a model but its weights.
 ModelMetadata load_metadata(const ModelSource& source, const Progress& progress);
 
-/// The same for a server. Its offer has no room for a chat format's limits or a prompt's fault, so
-/// such a format is refused whole, with a line, and such a tokenizer throws InputError.
+/// The same for a server, less what a client would refuse in an offer: added tokens that the model
+/// lacks, and a chat format that needs those or has rules for replies. That costs a line.
 ModelMetadata load_metadata_to_offer(const ModelSource& source, const Progress& progress);
 
 /// The configuration alone, of a model whose metadata has been fetched.

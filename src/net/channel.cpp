@@ -175,20 +175,12 @@ void Channel::feed_tls() {
 }
 
 void Channel::wait(Stream::Until until) {
-  blocked_since_ = Clock::now();
-  const bool is_ready = stream_->wait(until, deadline_.deadline());
-  blocked_since_ = Clock::time_point::max();
-  if (!is_ready) {
+  if (!stream_->wait(until, deadline_.deadline())) {
     const double seconds = std::chrono::duration<double>(deadline_.timeout()).count();
     const auto* fault = deadline_.moved() ? "stalled or dripped" : "did not respond";
     throw ConnectionError(fmt::format("{} {} for {:g} s", peer_, fault, seconds));
   }
   throw_if_shut_down();
-}
-
-std::chrono::nanoseconds Channel::blocked_for() const {
-  const Clock::time_point now = Clock::now();
-  return now - std::min(now, blocked_since_.load());
 }
 
 void Channel::throw_closed() const {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <atomic>
 #include <chrono>
 #include <deque>
 #include <memory>
@@ -51,9 +50,6 @@ class Channel {
   u64 bytes_sent() const { return sent_; }
   u64 bytes_received() const { return received_ - unread_.size(); }
 
-  /// See Link::blocked_for.
-  std::chrono::nanoseconds blocked_for() const;
-
   const std::string& peer() const { return peer_; }
   std::weak_ptr<Stream> stream() const { return stream_; }
 
@@ -72,7 +68,6 @@ class Channel {
   std::shared_ptr<Stream> stream_;
   std::string peer_;
   MessageDeadline deadline_;
-  std::atomic<Clock::time_point> blocked_since_ = Clock::time_point::max();
   std::optional<Tls> tls_;
   u64 sent_ = 0;
   u64 received_ = 0;

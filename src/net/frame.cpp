@@ -9,23 +9,26 @@ namespace {
 using Words = std::array<u32, 2>;
 
 constexpr u32 kRefusalBit = u32{1} << 31;
-constexpr u32 kTemporaryBit = u32{1} << 30;
+constexpr u32 kSecondBit = u32{1} << 30;
 
 }  // namespace
 
 FrameHeader::Encoded FrameHeader::encode() const {
-  const u32 flags = (refusal ? kRefusalBit : 0) | (temporary ? kTemporaryBit : 0);
+  const u32 flags = (refusal ? kRefusalBit : 0) | (temporary || out_of_band ? kSecondBit : 0);
   return std::bit_cast<Encoded>(Words{static_cast<u32>(size) | flags, static_cast<u32>(depth)});
 }
 
 std::optional<FrameHeader> FrameHeader::decode(const Encoded& bytes, u64 min_depth, u64 max_depth) {
   const auto [first, low_depth] = std::bit_cast<Words>(bytes);
   const u32 ahead = low_depth - static_cast<u32>(min_depth);
+  const bool refusal = (first & kRefusalBit) != 0;
+  const bool marked = (first & kSecondBit) != 0;
   const FrameHeader header{.size = first & kMaxSize,
                            .depth = min_depth + ahead,
-                           .refusal = (first & kRefusalBit) != 0,
-                           .temporary = (first & kTemporaryBit) != 0};
-  if (header.depth > max_depth || (header.temporary && !header.refusal)) return std::nullopt;
+                           .refusal = refusal,
+                           .temporary = marked && refusal,
+                           .out_of_band = marked && !refusal};
+  if (header.depth > max_depth) return std::nullopt;
   if (header.refusal && header.size > kMaxRefusalSize) return std::nullopt;
   return header;
 }

@@ -11,8 +11,8 @@
 namespace cryptogen::net {
 
 /// What precedes each payload on the wire: two little-endian 32-bit words. The first is the
-/// payload's size, with the top bit set for a refusal and the next for one that may not last. The
-/// second is the depth modulo 2^32.
+/// payload's size, with the top bit set for a refusal. The next bit marks a refusal that may not
+/// last, or any other frame as out of band. The second word is the depth modulo 2^32.
 struct FrameHeader {
   using Encoded = std::array<u8, 8>;
 
@@ -26,6 +26,8 @@ struct FrameHeader {
   bool refusal = false;
   /// Whether a new connection might fare better.
   bool temporary = false;
+  /// Whether it may be read before or after the ordinary messages around it.
+  bool out_of_band = false;
 
   Encoded encode() const;
 

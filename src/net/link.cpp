@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <deque>
 #include <stdexcept>
 #include <system_error>
 
@@ -21,17 +22,22 @@ constexpr std::chrono::seconds kConnectTimeout{10};
 // How long a refusal may wait behind queued messages that the peer is not reading.
 constexpr std::chrono::seconds kRefusalPatience{2};
 
+// What a kept message counts for beyond its bytes, so that empty ones cannot fill memory or time.
+constexpr size_t kCostOfKeeping = 4096;
+
 }  // namespace
 
 /// Frames over a Channel, and the count of them.
 class Link::Socket {
  public:
+  enum Band : u8 { kInBand, kOutOfBand };
+
   Socket(std::shared_ptr<Stream> stream, std::string peer)
       : channel(std::move(stream), std::move(peer)) {}
 
-  void write_message(std::span<const u8> message) {
+  void write_message(std::span<const u8> message, Band band = kInBand) {
     if (message.size() > FrameHeader::kMaxSize) throw std::length_error("a message exceeds 1 GiB");
-    write_frame({.size = message.size()}, message);
+    write_frame({.size = message.size(), .out_of_band = band == kOutOfBand}, message);
     if (observer) observer(Direction::kSent, message);
   }
 
@@ -42,15 +48,22 @@ class Link::Socket {
     channel.drain_and_discard(kRefusalPatience);
   }
 
-  Bytes read_message(size_t min_size, size_t max_size) {
-    const size_t size = read_header();
+  Bytes read_message(size_t min_size, size_t max_size, Band band = kInBand) {
+    std::deque<Bytes>& early = early_[band];
+    const size_t size = early.empty() ? read_until(band) : early.front().size();
     if (size < min_size || size > max_size) {
       throw ProtocolError(fmt::format("{} sent a message of {} bytes instead of {}{}",
                                       channel.peer(), size, min_size < max_size ? "at most " : "",
                                       max_size));
     }
-    Bytes message(size);
-    channel.read(message);
+    Bytes message;
+    if (early.empty()) {
+      message = read_payload(size);
+    } else {
+      message = std::move(early.front());
+      early.pop_front();
+      early_bytes_ -= size + kCostOfKeeping;
+    }
     if (observer) observer(Direction::kReceived, message);
     return message;
   }
@@ -58,7 +71,7 @@ class Link::Socket {
   void drain(size_t limit) {
     if (channel.drain(limit)) return;
     // The peer is gone. Reading on throws either its refusal or the end of the stream.
-    while (true) channel.skip(read_header());
+    while (true) channel.skip(read_header().size);
   }
 
   u64 rounds = 0;
@@ -74,8 +87,27 @@ class Link::Socket {
     count(encoded.size() + payload.size(), header.depth);
   }
 
-  // Returns the size of the message that follows.
-  size_t read_header() {
+  // Keeps the other band's messages, and returns the size of this one's next.
+  size_t read_until(Band band) {
+    while (true) {
+      const FrameHeader header = read_header();
+      const Band its_band = header.out_of_band ? kOutOfBand : kInBand;
+      if (its_band == band) return header.size;
+      early_bytes_ += header.size + kCostOfKeeping;
+      if (early_bytes_ > kQueueLimit) {
+        throw ProtocolError(fmt::format("{} sent too much out of turn", channel.peer()));
+      }
+      early_[its_band].push_back(read_payload(header.size));
+    }
+  }
+
+  Bytes read_payload(size_t size) {
+    Bytes payload(size);
+    channel.read(payload);
+    return payload;
+  }
+
+  FrameHeader read_header() {
     FrameHeader::Encoded encoded;
     channel.expect();
     channel.read(encoded);
@@ -90,13 +122,12 @@ class Link::Socket {
     received_depth_ = header->depth;
     count(encoded.size() + header->size, header->depth);
     if (header->refusal) {
-      Bytes reason(header->size);
-      channel.read(reason);
+      const Bytes reason = read_payload(header->size);
       const std::string message = fmt::format("{} refused: {}", channel.peer(), printable(reason));
       if (header->temporary) throw Unavailable(message);
       throw ProtocolError(message);
     }
-    return header->size;
+    return *header;
   }
 
   void count(size_t bytes, u64 depth) {
@@ -107,6 +138,8 @@ class Link::Socket {
 
   u64 sent_depth_ = 0;
   u64 received_depth_ = 0;
+  std::array<std::deque<Bytes>, 2> early_;  // by Band
+  size_t early_bytes_ = 0;
 };
 
 Link Link::connect(const std::string& host, std::uint16_t port) {
@@ -161,6 +194,15 @@ Bytes Link::exchange(std::span<const u8> message, size_t size) {
   return reply;
 }
 
+void Link::send_out_of_band(std::span<const u8> message) {
+  socket_->write_message(message, Socket::kOutOfBand);
+  socket_->drain(kQueueLimit);
+}
+
+Bytes Link::receive_out_of_band(size_t size) {
+  return socket_->read_message(size, size, Socket::kOutOfBand);
+}
+
 void Link::flush() { socket_->drain(0); }
 
 void Link::refuse(std::string_view reason, Refusal kind) noexcept {
@@ -172,8 +214,6 @@ void Link::refuse(std::string_view reason, Refusal kind) noexcept {
 }
 
 void Link::set_timeout(std::chrono::milliseconds timeout) { socket_->channel.set_timeout(timeout); }
-
-std::chrono::nanoseconds Link::blocked_for() const { return socket_->channel.blocked_for(); }
 
 std::function<void()> Link::aborter() const {
   return [weak = socket_->channel.stream()] {

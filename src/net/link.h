@@ -85,6 +85,11 @@ class Link {
   /// Sends and receives at once, so that both parties may call it with messages of any size.
   Bytes exchange(std::span<const u8> message, size_t size);
 
+  /// A second stream, in order within itself. A message of either stream that comes while the other
+  /// is awaited is kept for later, up to `kQueueLimit` bytes in all.
+  void send_out_of_band(std::span<const u8> message);
+  Bytes receive_out_of_band(size_t size);
+
   /// Waits until everything queued is written. Call it before working alone for long.
   void flush();
 
@@ -106,9 +111,6 @@ class Link {
   void observe(std::function<void(Direction, std::span<const u8>)> observer);
 
   Traffic traffic() const;
-
-  /// How long the call under way has slept, waiting for the peer, or zero. Any thread may ask.
-  std::chrono::nanoseconds blocked_for() const;
 
   /// The peer's "HOST:PORT", or nothing if the socket is a local one or has ended.
   std::string peer_address() const;

@@ -13,7 +13,7 @@
 namespace cryptogen::protocol {
 namespace {
 
-void require_memory_for(const Offer& offer) {
+void require_memory_for(const Offer& offer, bool has_hints) {
   const he::Context context;
   const auto method = engine::make_method(offer.linear, context);
   // A chunk's one-hot vectors, scores and hidden values, each a few times over.
@@ -22,7 +22,7 @@ void require_memory_for(const Offer& offer) {
                     (shape.vocabulary / 2 + shape.heads * shape.context + 2 * shape.inner);
   const u64 needed =
       chunk + engine::sum_over_matrices(offer.config, [&](const linear::MatrixSpec& spec) {
-        return method->client_bytes(spec);
+        return has_hints ? 0 : method->client_bytes(spec);
       });
   if (const auto available = os::available_memory(); available && *available < needed) {
     throw os::NotEnoughMemory(
@@ -34,22 +34,34 @@ void require_memory_for(const Offer& offer) {
 }  // namespace
 
 struct Client::State {
-  // Everything that set-up makes.
-  struct Session {
-    Session(net::Link& link, const Offer& offer, Prg key, Prg& prg)
+  // What lasts as long as the connection.
+  struct SetUp {
+    SetUp(net::Link& link, const Offer& offer, Prg prg)
         : method(engine::make_method(offer.linear, context)),
           formats(offer.config, offer.ranges, offer.linear),
-          party(link, mpc::Role::kClient, prg.fork()),
-          converter(link, context, engine::rotation_steps(context, *method, offer.config.shape),
-                    std::move(key), prg.fork()),
-          decoder(engine::secure_decoder(
-              {&offer.config, &formats, method.get(), &party, &converter, nullptr, {}},
-              prg.fork())) {}
+          party(link, mpc::Role::kClient, std::move(prg)) {}
 
     he::Context context;
     std::unique_ptr<linear::Method> method;
     model::Formats formats;
     mpc::Party party;
+  };
+
+  // What lasts as long as a secret key.
+  struct Keyed {
+    Keyed(State& state, SetUp& shared)
+        : converter(
+              *state.link, shared.context,
+              engine::rotation_steps(shared.context, *shared.method, state.offer.config.shape),
+              std::move(state.key), state.prg.fork()),
+          decoder(engine::secure_decoder({.config = &state.offer.config,
+                                          .formats = &shared.formats,
+                                          .method = shared.method.get(),
+                                          .party = &shared.party,
+                                          .converter = &converter,
+                                          .hints = state.hints.get()},
+                                         state.prg.fork())) {}
+
     convert::ClientConverter converter;
     std::unique_ptr<engine::SecureDecoder> decoder;
   };
@@ -57,11 +69,14 @@ struct Client::State {
   net::Link* link;
   Prg key;
   Prg prg;
+  std::shared_ptr<linear::Hints> hints;
   Offer offer = receive_offer(*link);
+  Digest offer_digest = digest_of_offer(offer);
   model::Tokenizer tokenizer = model::Tokenizer::deserialize(offer.tokenizer);
   std::vector<Token> opening_tokens = public_opening(offer.chat, tokenizer, offer.config.shape);
   engine::Opening opening{.tokens = opening_tokens.size()};
-  std::unique_ptr<Session> session = nullptr;
+  std::unique_ptr<SetUp> set_up = nullptr;
+  std::unique_ptr<Keyed> keyed = nullptr;
   bool in_step = true;
 
   // A request that throws half-way leaves the two parties at different places in the protocol.
@@ -77,14 +92,17 @@ struct Client::State {
   }
 };
 
-Client::Client(net::Link& link, Prg key, Prg prg)
-    : state_(std::make_unique<State>(
-          State{.link = &link, .key = std::move(key), .prg = std::move(prg)})) {
-  if (state_->tokenizer.base_size() > config().shape.vocabulary) {
+Client::Client(net::Link& link, Prg key, Prg prg, std::shared_ptr<linear::Hints> hints)
+    : state_(std::make_unique<State>(State{.link = &link,
+                                           .key = std::move(key),
+                                           .prg = std::move(prg),
+                                           .hints = std::move(hints)})) {
+  // Otherwise a server could see from a refusal that the text spells one of the extra tokens.
+  if (state_->tokenizer.size() > config().shape.vocabulary) {
     throw ProtocolError(
         "the server offered a tokenizer that is larger than its model's vocabulary");
   }
-  require_memory_for(state_->offer);
+  require_memory_for(state_->offer, state_->hints->id.has_value());
 }
 
 Client::~Client() {
@@ -103,19 +121,31 @@ bool Client::reveals_logits() const { return state_->offer.reveals_logits; }
 bool Client::keeps_caches() const { return state_->offer.keeps_caches; }
 const std::string& Client::server_target() const { return state_->offer.vector_target; }
 
-void Client::set_up() {
+const Digest& Client::offer_digest() const { return state_->offer_digest; }
+
+void Client::set_up_connection(const Progress& progress) {
   State& state = *state_;
-  if (state.session) return;
+  if (state.set_up) return;
   state.ask({Request::kSetUp}, [&] {
-    state.session =
-        std::make_unique<State::Session>(*state.link, state.offer, std::move(state.key), state.prg);
+    auto set_up = std::make_unique<State::SetUp>(*state.link, state.offer, state.prg.fork());
+    set_up->method->fetch_hints(*state.link, engine::matrix_specs(config()), *state.hints,
+                                progress);
+    state.set_up = std::move(set_up);
   });
 }
 
-bool Client::is_set_up() const { return state_->session != nullptr; }
+void Client::set_up() {
+  State& state = *state_;
+  if (state.keyed) return;
+  set_up_connection();
+  state.ask({Request::kNewKey},
+            [&] { state.keyed = std::make_unique<State::Keyed>(state, *state.set_up); });
+}
+
+bool Client::is_set_up() const { return state_->keyed != nullptr; }
 
 void Client::change_key(Prg key) {
-  state_->session.reset();
+  state_->keyed.reset();
   state_->key = std::move(key);
 }
 
@@ -137,7 +167,7 @@ std::optional<store::SaveId> Client::save(const std::optional<store::SaveId>& re
   std::optional<store::SaveId> id;
   state_->ask({Request::kSave}, [&] {
     send(*state_->link, replaces);
-    state_->session->decoder->settled_caches();
+    state_->keyed->decoder->settled_caches();
     id = receive_save_id(*state_->link);
   });
   return id;
@@ -156,10 +186,10 @@ size_t Client::restore(const store::SaveId& id) {
     layout = receive_layout(*state_->link, config().shape.context);
   });
 
-  State::Session& session = *state_->session;
-  session.decoder->reset();
-  const auto caches = session.decoder->settled_caches();
-  const he::Ciphertext shadow{{}, {}, session.context.noise().upload()};
+  engine::SecureDecoder& decoder = *state_->keyed->decoder;
+  decoder.reset();
+  const auto caches = decoder.settled_caches();
+  const he::Ciphertext shadow{{}, {}, state_->set_up->context.noise().upload()};
   const std::vector parts(caches[0].packing().depth(), shadow);
   std::vector<attention::Segment> blocks;
   for (const size_t tokens : layout) blocks.push_back({tokens, parts, parts});
@@ -169,22 +199,23 @@ size_t Client::restore(const store::SaveId& id) {
 
 void Client::start_with_opening() {
   set_up();
-  state_->ask({Request::kOpening}, [&] { state_->session->decoder->start_with(state_->opening); });
+  state_->ask({Request::kOpening}, [&] { state_->keyed->decoder->start_with(state_->opening); });
+}
+
+void Client::start_with_filler(size_t filler) {
+  set_up();
+  state_->ask({Request::kFiller}, [&] { state_->keyed->decoder->start_with_filler(filler); });
 }
 
 size_t Client::rewind(size_t tokens) {
-  if (!state_->session) return 0;
+  if (!state_->keyed) return 0;
   size_t kept = 0;
-  state_->ask({Request::kRewind, tokens}, [&] { kept = state_->session->decoder->rewind(tokens); });
+  state_->ask({Request::kRewind, tokens}, [&] { kept = state_->keyed->decoder->rewind(tokens); });
   return kept;
 }
 
 u64 Client::cache_bytes() const {
-  return state_->session ? state_->session->decoder->cache_bytes() : 0;
-}
-
-Preparation Client::preparation() const {
-  return state_->session ? state_->session->decoder->preparation() : Preparation{};
+  return state_->keyed ? state_->keyed->decoder->cache_bytes() : 0;
 }
 
 Token Client::choose(std::span<const Token> tokens, std::span<const double> offsets,
@@ -192,7 +223,7 @@ Token Client::choose(std::span<const Token> tokens, std::span<const double> offs
   set_up();
   Token token = 0;
   state_->ask({Request::kNextToken, tokens.size()},
-              [&] { token = state_->session->decoder->choose(tokens, offsets, progress); });
+              [&] { token = state_->keyed->decoder->choose(tokens, offsets, progress); });
   return token;
 }
 
@@ -200,7 +231,7 @@ void Client::logits(std::span<const Token> tokens, size_t count, const LogitsSin
                     const Progress& progress) {
   set_up();
   state_->ask({Request::kLogits, tokens.size(), count},
-              [&] { state_->session->decoder->logits(tokens, count, sink, progress); });
+              [&] { state_->keyed->decoder->logits(tokens, count, sink, progress); });
 }
 
 }  // namespace cryptogen::protocol

@@ -6,6 +6,7 @@
 #include "base/prg.h"
 #include "engine/decoder.h"
 #include "model/tokenizer/tokenizer.h"
+#include "operators/linear/method.h"
 #include "protocol/messages.h"
 
 namespace cryptogen::protocol {
@@ -15,8 +16,10 @@ class Client final : public engine::Decoder {
  public:
   /// Takes the model's public facts from a server that has been greeted and has a place free. No
   /// cryptography runs yet, so a request that does not suit them can be refused at no cost.
-  /// `link` must outlive the client. The secret key is drawn from `key`.
-  Client(net::Link& link, Prg key, Prg prg);
+  /// `link` must outlive the client. The secret key is drawn from `key`. `hints` may be those of an
+  /// earlier connection, if this one is not set up unless its offer is the same.
+  Client(net::Link& link, Prg key, Prg prg,
+         std::shared_ptr<linear::Hints> hints = std::make_shared<linear::Hints>());
 
   /// Says goodbye, unless a call failed half-way.
   ~Client() override;
@@ -27,21 +30,26 @@ class Client final : public engine::Decoder {
   bool reveals_logits() const;
   bool keeps_caches() const;
 
+  /// See digest_of_offer.
+  const Digest& offer_digest() const;
+
   /// The vector target that the server computes with.
   const std::string& server_target() const;
 
-  /// Makes the keys and the base OTs, unless that is done. The first request calls it if need be.
+  /// Sets up OT and fetches any hints, unless that is done. `progress` hears of the hints.
+  void set_up_connection(const Progress& progress = {});
+
+  /// That, and then the keys likewise. The first request calls it if need be.
   void set_up();
   bool is_set_up() const;
 
-  /// Wipes the secret key and empties the cache. The next set-up draws its key from `key`.
+  /// Wipes the secret key and empties the cache. The next is drawn from `key`, and needs no new
+  /// OTs.
   void change_key(Prg key);
 
   /// What the server's operators have cost since the last call. The times are this party's own,
   /// unless the server reveals its timings.
   Profile profile();
-
-  Preparation preparation() const;
 
   /// These three need `keeps_caches()`. Saving needs a token in the cache, and gives nothing if the
   /// server could not write it. What it `replaces` is not evicted to make room, nor yet forgotten.
@@ -57,6 +65,9 @@ class Client final : public engine::Decoder {
 
   /// Has them do so. `choose` or `logits` must come next.
   void start_with_opening();
+
+  /// See SecureDecoder::start_with_filler.
+  void start_with_filler(size_t filler);
 
   const model::Config& config() const override;
   size_t rewind(size_t tokens) override;

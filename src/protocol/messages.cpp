@@ -147,6 +147,11 @@ Bytes serialize(const Offer& offer) {
   return writer.take();
 }
 
+Digest digest_of_offer(Offer offer) {
+  offer.vector_target.clear();
+  return digest_of({serialize(offer)});
+}
+
 Offer receive_offer(net::Link& link) {
   const Bytes message = link.receive_up_to(kMaxOfferBytes);
   Reader reader(message);
@@ -196,7 +201,7 @@ Request receive_request(net::Link& link) {
   const Bytes message = link.receive(3 * sizeof(u32));
   Reader reader(message);
   const u32 kind = reader.get_u32();
-  if (kind > Request::kOpening) throw ProtocolError("the client sent an unknown request");
+  if (kind > Request::kFiller) throw ProtocolError("the client sent an unknown request");
   return {static_cast<Request::Kind>(kind), reader.get_u32(), reader.get_u32()};
 }
 

@@ -15,7 +15,7 @@
 namespace cryptogen::protocol {
 
 /// Raise it with any change to a message, or to a constant that both parties must agree on.
-constexpr u32 kVersion = 6;
+constexpr u32 kVersion = 7;
 
 /// Raise it with any change to what a saved cache means: BFV's parameters, how a seed becomes a
 /// secret key, or how keys and values are scaled, folded or packed. Older caches are then not
@@ -58,6 +58,11 @@ std::vector<Token> public_opening(const model::ChatFormat& chat, const model::To
 
 Bytes serialize(const Offer& offer);
 
+/// Of all of it but the vector target. A server that could change its offer after the client had
+/// read a prompt could test guesses at that prompt, so connections and saved caches must agree on
+/// it.
+Digest digest_of_offer(Offer offer);
+
 /// Throws ProtocolError for anything out of range.
 Offer receive_offer(net::Link& link);
 
@@ -73,7 +78,9 @@ struct Request {
     kRestore,
     kForget,
     kGoodbye,
-    kOpening  ///< the step that must follow comes after the public opening
+    kOpening,  ///< the step that must follow comes after the public opening
+    kNewKey,
+    kFiller  ///< the text that follows starts with filler, of which the server learns no more
   };
 
   Kind kind = kGoodbye;

@@ -20,6 +20,15 @@ Request next_request(net::Link& link, Observer& observer) {
   return request;
 }
 
+// Before there is a key, only one request can come next, or a goodbye.
+bool is_next(Request::Kind kind, net::Link& link, Observer& observer) {
+  const Request::Kind next = next_request(link, observer).kind;
+  if (next != kind && next != Request::kGoodbye) {
+    throw ProtocolError("the client asked for a step before set-up");
+  }
+  return next == kind;
+}
+
 // Answers one client's requests under one secret key.
 struct RequestLoop {
   net::Link* link;
@@ -30,7 +39,7 @@ struct RequestLoop {
   Prg* prg;
   Observer* observer;
 
-  // Returns the request that ends it: a goodbye, or a set-up for another key.
+  // Returns the request that ends it: a goodbye, or one for another key.
   Request::Kind run() const {
     for (;;) {
       const Request request = next_request(*link, *observer);
@@ -57,7 +66,14 @@ struct RequestLoop {
         case Request::kForget:
           saved_caches().forget(named_id());
           break;
+        case Request::kFiller:
+          if (decoder->position() != 0)
+            throw ProtocolError("the client asked for filler in a text");
+          decoder->start_with_filler(0);
+          break;
         case Request::kSetUp:
+          throw ProtocolError("the client asked for a second set-up");
+        case Request::kNewKey:
         case Request::kGoodbye:
           return request.kind;
       }
@@ -148,7 +164,7 @@ struct RequestLoop {
 struct Server::State {
   State(model::Quantised model, const Digest& fingerprint, const model::Tokenizer& tokenizer,
         Disclosure reveal, const Progress& progress, std::optional<store::CacheFolder> caches,
-        const model::ChatFormat& chat)
+        const model::ChatFormat& chat, Prg prg)
       : method(engine::make_method(model.formats.method(), context)),
         config(model.weights.config),
         formats(model.formats),
@@ -160,20 +176,20 @@ struct Server::State {
                          std::string(context.kernels().name()), tokenizer.serialize(),
                          folder.has_value(), disclosure.model_name, formats.method(), chat})),
         opening(engine::run_opening(model, public_opening(chat, tokenizer, config.shape))),
-        weights(encode(std::move(model.weights), progress)) {}
+        weights(encode(std::move(model.weights), std::move(prg), progress)) {}
 
-  engine::Encoded encode(model::Folded model, const Progress& progress) const {
+  engine::Encoded encode(model::Folded model, Prg prg, const Progress& progress) const {
     engine::NoiseBudget(context, *method, config).require_room();
-    return {*method, std::move(model), formats, progress};
+    return {*method, std::move(model), formats, std::move(prg), progress};
   }
 
-  Request::Kind set_up_and_serve(net::Link& link, const Credential& owner, Prg& prg,
-                                 Observer& observer) const {
-    mpc::Party party(link, mpc::Role::kServer, prg.fork());
+  Request::Kind serve_under_new_key(mpc::Party& party, const Credential& owner, Prg& prg,
+                                    Observer& observer) const {
+    net::Link& link = party.link();
     convert::ServerConverter converter(
         link, context, engine::rotation_steps(context, *method, config.shape), prg.fork());
     const auto decoder = engine::secure_decoder(
-        {&config, &formats, method.get(), &party, &converter, &weights, {}}, prg.fork());
+        {&config, &formats, method.get(), &party, &converter, &weights}, prg.fork());
 
     std::optional<store::ScopedCacheStore> saved;
     if (folder) saved.emplace(*folder, context, config.shape, meaning, owner);
@@ -194,8 +210,9 @@ struct Server::State {
 
 Server::Memory Server::memory_needed(const model::Config& config, LinearMethod linear) {
   const model::Shape& shape = config.shape;
-  // Keys, OT and a chunk of prefill in flight.
-  constexpr u64 kWorkingSet = u64{600} << 20;
+  // Keys and OT, and then a chunk of prefill in flight.
+  constexpr u64 kConnection = u64{150} << 20;
+  constexpr u64 kWorkingSet = u64{450} << 20;
   const he::Context context;
   const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
   const size_t spans = attention::KvCache::most_blocks(shape.context);
@@ -207,21 +224,19 @@ Server::Memory Server::memory_needed(const model::Config& config, LinearMethod l
       model::architecture_of(config).parameter_count(/*tied_head=*/false) +
       shape.width * std::max({shape.vocabulary, 2 * shape.inner, 3 * shape.query_width()});
   const auto method = engine::make_method(linear, context);
-  return {
-      .loading = numbers * sizeof(float),
-      .weights = engine::Encoded::size(*method, config),
-      .batches = engine::sum_over_matrices(
-          config, [&](const linear::MatrixSpec& spec) { return method->connection_bytes(spec); }),
-      .client = kWorkingSet + ciphertexts * context.ciphertext_bytes()};
+  return {.loading = numbers * sizeof(float),
+          .weights = engine::Encoded::size(*method, config),
+          .client = kConnection,
+          .cache = kWorkingSet + ciphertexts * context.ciphertext_bytes()};
 }
 
 Server::Server(model::Weights weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
                const Progress& progress, std::optional<store::CacheFolder> folder,
-               LinearMethod linear, const model::ChatFormat& chat) {
+               LinearMethod linear, const model::ChatFormat& chat, Prg prg) {
   const Digest fingerprint = folder ? model::fingerprint(weights) : Digest{};
-  state_ =
-      std::make_unique<State>(model::quantise(std::move(weights), linear), fingerprint, tokenizer,
-                              std::move(disclosure), progress, std::move(folder), chat);
+  state_ = std::make_unique<State>(model::quantise(std::move(weights), linear), fingerprint,
+                                   tokenizer, std::move(disclosure), progress, std::move(folder),
+                                   chat, std::move(prg));
 }
 
 Server::~Server() = default;
@@ -231,11 +246,13 @@ void Server::serve(net::Link& link, const Credential& owner, Prg prg, Observer& 
   send_place(link, 0);
   link.send(state.offer);
 
-  Request::Kind next = next_request(link, observer).kind;
-  if (next != Request::kSetUp && next != Request::kGoodbye) {
-    throw ProtocolError("the client asked for a step before set-up");
+  if (!is_next(Request::kSetUp, link, observer)) return;
+  mpc::Party party(link, mpc::Role::kServer, prg.fork());
+  state.weights.matrices->send_hints(link);
+
+  if (!is_next(Request::kNewKey, link, observer)) return;
+  while (state.serve_under_new_key(party, owner, prg, observer) == Request::kNewKey) {
   }
-  while (next == Request::kSetUp) next = state.set_up_and_serve(link, owner, prg, observer);
 }
 
 }  // namespace cryptogen::protocol

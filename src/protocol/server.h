@@ -45,20 +45,21 @@ class Server {
   struct Memory {
     u64 loading;  ///< at the peak, before it has any client
     u64 weights;
-    u64 batches;  ///< the most that one client can make it prepare, however short its text
-    u64 client;   ///< the rest of what one takes, at full context
+    u64 client;  ///< what one takes, however short its text
+    u64 cache;   ///< and how much more at full context
 
     u64 with(size_t clients, size_t at_full_context) const {
-      return std::max(loading, weights + clients * batches + at_full_context * client);
+      return std::max(loading, weights + clients * client + at_full_context * cache);
     }
   };
   static Memory memory_needed(const model::Config& config, LinearMethod linear);
 
   /// Proves the number formats and encodes the weights. Throws ModelError, naming the layer, if the
-  /// formats cannot hold the model. Without a folder, it keeps no caches.
+  /// formats cannot hold the model. Without a folder, it keeps no caches. `prg` blinds the hints.
   Server(model::Weights weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
          const Progress& progress, std::optional<store::CacheFolder> folder = {},
-         LinearMethod linear = LinearMethod::kPrepared, const model::ChatFormat& chat = {});
+         LinearMethod linear = LinearMethod::kPrepared, const model::ChatFormat& chat = {},
+         Prg prg = Prg::from_system());
   ~Server();
 
   /// Serves a client that has been greeted, until it says goodbye. Throws ConnectionError or

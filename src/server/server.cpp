@@ -17,7 +17,8 @@ namespace {
 // Accepting fails while descriptors or memory are short, which trying at once would not mend.
 constexpr std::chrono::milliseconds kAcceptPause{250};
 
-// Every client has its batches, but few have a full context. If not even one fits, loading says so.
+// Every client has its keys and OTs, but few have a full context. If not even one fits, loading
+// says so.
 u64 memory_to_load(const model::Config& config, const ServerOptions& options) {
   const auto memory = protocol::Server::memory_needed(config, options.linear);
   const u64 needed = memory.with(options.max_clients, 1);

@@ -3,17 +3,16 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <fmt/ranges.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <chrono>
 #include <optional>
-#include <thread>
 #include <utility>
 #include <vector>
 
+#include "base/os/lock.h"
 #include "base/prg.h"
 #include "base/text/numerals.h"
 #include "base/text/utf8.h"
@@ -31,10 +30,6 @@ constexpr size_t kTagDigits = 16;
 // Without a secret salt, anyone who saw an owner's tag in a log could test guesses at the API key.
 constexpr std::string_view kSaltFile = "owners.salt";
 constexpr Format kSaltFormat{.magic = "CryptoGen salt\n\n", .version = 1};
-
-// The lock only keeps the quota exact. A replica that froze while holding it must not stop others.
-constexpr std::chrono::milliseconds kLockPause{20};
-constexpr int kLockAttempts = 100;
 
 std::string to_hex(const Digest& digest) { return fmt::format("{:02x}", fmt::join(digest, "")); }
 
@@ -78,12 +73,9 @@ std::vector<HeldFile> list_files(const fs::path& folder, const Digest& except) {
   return files;
 }
 
+// The lock only keeps the quota exact.
 os::Descriptor lock_folder(const fs::path& folder) {
-  os::Descriptor lock(folder / "lock", O_RDWR | O_CREAT, S_IRUSR | S_IWUSR);
-  for (int i = 0; lock && i < kLockAttempts && ::flock(lock.get(), LOCK_EX | LOCK_NB) != 0; ++i) {
-    std::this_thread::sleep_for(kLockPause);
-  }
-  return lock;
+  return os::lock({folder / "lock", O_RDWR | O_CREAT, S_IRUSR | S_IWUSR});
 }
 
 std::optional<Seed> read_salt(const fs::path& path) try {

@@ -6,7 +6,7 @@
 namespace cryptogen::store {
 namespace {
 
-constexpr Format kPromptFormat{.magic = "CryptoGen prompt", .version = 2, .oldest = 1};
+constexpr Format kPromptFormat{.magic = "CryptoGen prompt", .version = 3, .oldest = 1};
 
 // Beyond any model's context. A damaged count must not make us read a huge file.
 constexpr size_t kMaxSavedTokens = size_t{1} << 24;
@@ -54,6 +54,10 @@ PromptFile PromptFile::read(const std::filesystem::path& path) {
     }
     file.read_into(saved.label);
   }
+  if (file.version() >= 3) {
+    saved.spent = file.read_u32();
+    file.read_into(saved.offer);
+  }
   file.finish();
   return saved;
 }
@@ -65,6 +69,8 @@ void PromptFile::write(const std::filesystem::path& path) const {
   put_list(rest, tokens);
   put_list(rest, ends);
   rest.put(label);
+  rest.put_u32(spent.value_or(UINT32_MAX));
+  rest.put(offer);
   SealedWriter file(path, kPromptFormat, key.size() + rest.bytes().size());
   file.write(key);
   file.write(rest.bytes());

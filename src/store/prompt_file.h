@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <vector>
 
 #include <array>
@@ -24,12 +25,16 @@ struct PromptFile {
   std::set<size_t> ends{};  ///< The lengths at which earlier prompts and replies ended.
   Digest label{};           ///< Of the caller's cache key. Zero for none.
 
+  /// How many bits of its budget the key has spent. A file from before version 3 does not say.
+  std::optional<u32> spent{};
+  Digest offer{};  ///< Of the server's offer, under which the text was tokenized.
+
   ~PromptFile() { wipe(key.data(), key.size()); }
 
   /// Throws Unusable.
   static PromptFile read(const std::filesystem::path& path);
 
-  /// See SealedWriter.
+  /// See SealedWriter. An unknown count is written as the largest.
   void write(const std::filesystem::path& path) const;
 
   bool operator==(const PromptFile&) const = default;

@@ -8,5 +8,5 @@ cryptogen_test(secure_sampling
   LIBRARIES cryptogen::cryptogen cryptogen_engine cryptogen_test_support
   LABEL program)
 
-cryptogen_llama_test(client client_test --gtest_filter=PromptCache.*:Reuse.*:Sample.*-*FirstRelease*)
+cryptogen_llama_test(client client_test --gtest_filter=PromptCache.*:Reuse.*:Sample.*-*EarlierRelease*)
 cryptogen_llama_test(secure_sampling secure_sampling_test)

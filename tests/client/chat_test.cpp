@@ -92,13 +92,35 @@ TEST_F(Chat, ASpecialTokenInAReplyHasNoTextButCanBeAStopString) {
 }
 
 TEST_F(Chat, AClientRefusesWhatItsServersTemplateTreatsApart) {
-  write_file(folder_ / "chat_template.jinja",
-             "{{ raise_exception('no') if '</think>' in messages[-1].content }}" +
-                 std::string(kTinyChatTemplate));
-  const RunningServer server({.model = source()});
-  const ModelInfo model = server.connect().model();
+  const auto offered_with_a_rule_for = [&](const std::string& role) {
+    write_file(folder_ / "chat_template.jinja",
+               "{% for m in messages if m.role == '" + role + "' %}" +
+                   "{{ raise_exception('no') if '</think>' in m.content }}{% endfor %}" +
+                   std::string(kTinyChatTemplate));
+    const RunningServer server({.model = source()});
+    return server.connect().model();
+  };
+  // The server would learn something of a reply if the next turn were refused for it.
+  expect_error<InputError>([&] { offered_with_a_rule_for("assistant").format_chat(messages_); },
+                           {"what a reply says"});
+
+  const ModelInfo model = offered_with_a_rule_for("user");
+  EXPECT_EQ(model.format_chat(messages_), ModelInfo::load(source()).format_chat(messages_));
   messages_[0].content = "</think>";
-  expect_error<InputError>([&] { model.format_chat(messages_); }, {"--chat-template"});
+  expect_error<InputError>([&] { model.format_chat(messages_); }, {"</think>", "--chat-template"});
+}
+
+TEST_F(Chat, AServerOffersNoTokenThatItsModelLacks) {
+  const TempFolder smaller;
+  model::Shape shape = kTinyLlamaShape;
+  --shape.vocabulary;
+  write_model(smaller.path(), tiny_llama(shape));
+  std::filesystem::copy(folder_ / "tokenizer.json", smaller / "tokenizer.json",
+                        std::filesystem::copy_options::overwrite_existing);
+  const RunningServer server({.model = {.name = smaller.path(), .offline = true}});
+  const ModelInfo model = server.connect().model();
+  EXPECT_NO_THROW(model.check_prompt(model.tokenize("<|im_start|><|im_end|>")));
+  expect_error<InputError>([&] { model.format_chat(messages_); }, {"without its markers"});
 }
 
 TEST_F(Chat, EitherPartyMayShortenTheContext) {

@@ -21,33 +21,23 @@ TEST_F(PromptCache, OutlivesBothPartiesAndServesEarlierPromptsAndReplies) {
   EXPECT_EQ(server_files().size(), 1);
 }
 
-// Release 0.1.0 wrote the file, for this prompt and the first two tokens that it generated.
-TEST_F(PromptCache, OneFromTheFirstReleaseOpensAndItsServerHalfIsRebuilt) {
-  fs::copy(CRYPTOGEN_TEST_DATA "/prompt-cache-v1", client_.prompt_cache);
+// Releases 0.1.0 and 0.2.0 wrote the files, for this prompt and the first two tokens that they
+// generated. Neither counted what its key had served, so that key must not serve again.
+TEST_F(PromptCache, OneFromEachEarlierReleaseGivesItsTextButNotItsKey) {
   std::vector<Token> text = ModelInfo::load(source()).tokenize("the cat sat on the mat");
   text.insert(text.end(), {228, 290});
-  EXPECT_EQ(store::PromptFile::read(client_.prompt_cache).tokens, text);
+  for (const std::string version : {"1", "2"}) {
+    fs::copy(CRYPTOGEN_TEST_DATA "/prompt-cache-v" + version, client_.prompt_cache,
+             fs::copy_options::overwrite_existing);
+    const auto old = store::PromptFile::read(client_.prompt_cache);
+    EXPECT_EQ(old.tokens, text);
 
-  EXPECT_EQ(run(text), 0);
-  EXPECT_TRUE(holds(notices_, "prefilling it all"));
-  EXPECT_EQ(run(text), text.size() - 1);
-  EXPECT_EQ(notices_, "");
-}
-
-TEST_F(PromptCache, OneInTheFirstFormatIsRestoredWhole) {
-  run(some_tokens(3));
-  const auto saved = store::PromptFile::read(client_.prompt_cache);
-  Writer contents;
-  contents.put(saved.key);
-  contents.put(saved.id);
-  contents.put_u32(3);
-  for (const Token token : saved.tokens) contents.put_u32(token);
-  store::SealedWriter file(client_.prompt_cache, {"CryptoGen prompt", 1}, contents.bytes().size());
-  file.write(contents.bytes());
-  file.commit();
-
-  EXPECT_EQ(run(some_tokens(4)), 3);
-  EXPECT_EQ(notices_, "");
+    EXPECT_EQ(run(text), 0);
+    EXPECT_TRUE(holds(notices_, "an earlier release's"));
+    EXPECT_NE(store::PromptFile::read(client_.prompt_cache).key, old.key);
+    EXPECT_EQ(run(text), text.size() - 1);
+    EXPECT_EQ(notices_, "");
+  }
 }
 
 TEST_F(PromptCache, WhetherItIsSavedTellsNothingOfTokensOrOfWhyTheyEnded) {

@@ -48,7 +48,9 @@ TEST_F(Reuse, AnEarlySetUpChangesNoTrafficAndCountsInTheFirstGeneration) {
     direct_.expect_greedy(result.prompt, result.tokens, kNearTie);
     timings.push_back(result.timings);
     client.set_up();
-    EXPECT_EQ(client.generate(some_tokens(5), {.max_tokens = 1}).timings.setup.bytes, 0);
+    const Generation again =
+        client.generate(some_tokens(5), {.max_tokens = 1, .reuse_cache = true});
+    EXPECT_EQ(again.timings.setup.bytes, 0);
   }
   EXPECT_EQ(timings[0].setup.bytes, timings[1].setup.bytes);
   EXPECT_EQ(timings[0].prefill.bytes, timings[1].prefill.bytes);

@@ -14,7 +14,7 @@ TEST_F(SecureSample, FollowsTheSoftmaxWithTheLogitsSecret) {
   Client client = server.connect();
   const size_t count = std::getenv("THOROUGH") != nullptr ? 2000 : 80;
   for (const double temperature : {1.0, 2.0}) expect_softmax(client, temperature, count);
-  EXPECT_THROW(client.generate({}, {.sampling = {.top_k = 5}}), InputError);
+  EXPECT_THROW(client.generate({}, {.sampling = {.temperature = 1, .top_k = 5}}), InputError);
 }
 
 TEST_F(SecureSample, ASeedGivesFloatsRunAtGreedysCost) {

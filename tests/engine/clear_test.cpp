@@ -151,7 +151,7 @@ TEST(Bounds, LeaveRoomForThePreparedLayersErrors) {
   std::ranges::fill(weights.blocks[1][model::kMlpOut].bias, 0);
   const model::Quantised model = model::quantise(weights);
   const model::Formats& formats = model.formats;
-  const rlwe::ErrorSize error = formats.output_error(formats.precision(model::kMlpOut));
+  const rlwe::ErrorSize error = formats.output_error();
   const double unit = std::ldexp(1.0, -formats.output_fraction(model::kMlpOut));
 
   std::vector<model::Magnitudes> peaks(model.bounds.size());

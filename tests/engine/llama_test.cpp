@@ -2,6 +2,7 @@
 
 #include <set>
 #include "engine/clear.h"
+#include "engine/hints.h"
 #include "engine/noise_budget.h"
 #include "engine/secure_engine.h"
 #include "model/transformer/norms.h"
@@ -45,20 +46,17 @@ TEST(Llama, SecureAgreesWithFloatWithAndWithoutAnOpening) {
   for (const LinearMethod linear : {LinearMethod::kPrepared, LinearMethod::kPaper}) {
     const auto method = make_method(linear, context);
     const model::Quantised model = model::quantise(weights, linear);
-    const Encoded encoded(*method, model.weights, model.formats, {});
+    const Encoded encoded(*method, model.weights, model.formats, test::seeded(13), {});
     const Opening opening = run_opening(model, std::span(tokens).first(9));
     const auto steps = rotation_steps(context, *method, weights.config.shape);
     test::with_converters(
         context, steps, [&](mpc::Party& party, convert::ShareConverter& converter) {
           const bool is_client = party.is_client();
-          const auto decoder = secure_decoder({&weights.config,
-                                               &model.formats,
-                                               method.get(),
-                                               &party,
-                                               &converter,
-                                               is_client ? nullptr : &encoded,
-                                               {}},
-                                              test::seeded(is_client ? 11 : 12));
+          const linear::Hints hints = test::exchange_hints(party, *method, weights.config, encoded);
+          const auto decoder =
+              secure_decoder({&weights.config, &model.formats, method.get(), &party, &converter,
+                              is_client ? nullptr : &encoded, &hints},
+                             test::seeded(is_client ? 11 : 12));
           const Opening own = is_client ? Opening{.tokens = opening.tokens} : opening;
           for (const bool opens : {false, true}) {
             decoder->reset();

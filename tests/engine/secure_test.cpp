@@ -1,5 +1,6 @@
 #include "cryptogen/error.h"
 #include "engine/clear.h"
+#include "engine/hints.h"
 #include "engine/noise_budget.h"
 #include "engine/secure_engine.h"
 #include "support/agreement.h"
@@ -20,9 +21,10 @@ class SecureEngine : public testing::TestWithParam<LinearMethod> {
     test::with_converters(
         context, rotation_steps(context, *method, weights.config.shape),
         [&](mpc::Party& party, convert::ShareConverter& converter) {
+          const linear::Hints hints = test::exchange_hints(party, *method, weights.config, encoded);
           body(party, converter,
                *secure_decoder({&weights.config, &model.formats, method.get(), &party, &converter,
-                                party.is_client() ? nullptr : &encoded, tail_noise_limit},
+                                party.is_client() ? nullptr : &encoded, &hints, tail_noise_limit},
                                test::seeded(party.is_client() ? 11 : 12)));
         });
   }
@@ -31,7 +33,7 @@ class SecureEngine : public testing::TestWithParam<LinearMethod> {
   const std::unique_ptr<linear::Method> method = make_method(GetParam(), context);
   const model::Weights weights = test::tiny_weights();
   const model::Quantised model = model::quantise(weights, GetParam());
-  const Encoded encoded{*method, model.weights, model.formats, {}};
+  const Encoded encoded{*method, model.weights, model.formats, test::seeded(13), {}};
 };
 
 TEST_P(SecureEngine, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
@@ -98,7 +100,7 @@ TEST_P(SecureEngine, OffsetsOfAnySizeDecideAsInTheClear) {
 
 TEST_P(SecureEngine, ARefreshForcedByNoiseGivesTheSameAnswer) {
   const Tokens prompt = test::random_tokens(12, weights.config.shape.vocabulary);
-  const he::Noise two_more = context.noise().upload() + context.noise().rounding() * 2;
+  const he::Noise two_more = context.noise().upload() * 3 + context.noise().rounding();
   std::vector<u64> bytes;
   for (const auto limit : {std::optional<he::Noise>(), std::optional(two_more)}) {
     run(limit, [&](mpc::Party& party, convert::ShareConverter& /*converter*/, Decoder& decoder) {

@@ -1,4 +1,4 @@
-// The prepared linear layers' keys, replies and masked inputs, each put to use once it is accepted.
+// The prepared linear layers' hints and masked inputs, each put to use once it is accepted.
 
 #include "fuzz/fuzz.h"
 #include "operators/linear/prepared/client.h"
@@ -8,9 +8,9 @@
 namespace cryptogen::fuzz {
 namespace {
 
-constexpr linear::MatrixSpec kSpec{{4, 4}, linear::MatrixSpec::kBlock, rlwe::Precision::kCoarse};
+constexpr linear::MatrixSpec kSpec{{4, 4}, linear::MatrixSpec::kBlock, 4};
 
-Bytes edited_bytes(const Bytes& sound, std::span<const u8> edits) {
+Bytes edited_bytes(std::span<const u8> sound, std::span<const u8> edits) {
   const std::string text = edited(text_of(sound), edits);
   return {text.begin(), text.end()};
 }
@@ -18,42 +18,28 @@ Bytes edited_bytes(const Bytes& sound, std::span<const u8> edits) {
 struct Specimens {
   const rlwe::Context context;
   Prg prg = test::seeded(1);
-  const rlwe::SecretKey key{context, prg};
-  const Bytes keys = key.public_keys(prg);
-  const Buffer<u64> gathered = Buffer<u64>(rlwe::kStrides[0] * rlwe::kDegree, context.q() / 3);
-  const Bytes reply = rlwe::Packer(context, keys).release(gathered, kSpec.precision, prg).reply;
-  const linear::ShortMatrix matrix{Matrix<i32>(kSpec.size.inputs, kSpec.size.outputs)};
+  const linear::BlindedMatrix matrix{context, kSpec, Matrix<i32>(4, 4), prg};
 };
-
-// The client's messages wait in the socket and in its queue, which a thread drains.
-void serve(const Specimens& sound, const std::vector<Bytes>& messages) {
-  auto links = net::Link::pair();
-  const std::jthread client([&, link = std::move(links.first)]() mutable {
-    try {
-      for (const Bytes& message : messages) link.send(message);
-      link.receive(sound.reply.size());
-      link.flush();
-    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the server has refused
-    }
-  });
-  net::Link link = std::move(links.second);
-  linear::PreparedServer server(sound.context, {kSpec}, {&sound.matrix, 1}, link, test::seeded(2));
-  require(std::ranges::max(server.multiply(0, mpc::Words(kSpec.size.inputs))) >> rlwe::kShareBits ==
-          0);
-}
 
 }  // namespace
 
 void parse(u8 mode, std::span<const u8> edits) {
   static const Specimens kSound;
-  if (mode % 4 == 3) {
-    const rlwe::Poly share = kSound.key.share(edited_bytes(kSound.reply, edits), kSpec.precision);
-    return require(std::ranges::max(share) >> rlwe::kShareBits == 0);
+  const mpc::Words x(kSpec.size.inputs);
+  mpc::Words y;
+  if (mode % 2 == 0) {
+    auto [client, server] = net::Link::pair();
+    server.send(Seed{});
+    server.send(edited_bytes(bytes_of(kSound.matrix.hints()), edits));
+    linear::Hints hints;
+    linear::PreparedClient::fetch_hints(client, {&kSpec, 1}, hints, {});
+    y = linear::PreparedClient(kSound.context, {kSpec}, hints, client, test::seeded(2))
+            .multiply(0, x);
+  } else {
+    const Bytes message = edited_bytes(Bytes(linear::PreparedLayout(kSpec).message_bytes()), edits);
+    y = kSound.matrix.multiply(linear::integer_kernels().front(), {&message, 1}, x);
   }
-  std::vector<Bytes> messages = {Bytes(sizeof(Seed)), kSound.keys,
-                                 Bytes(packed_size(kSpec.size.inputs, rlwe::kShareBits))};
-  messages[mode % 4] = edited_bytes(messages[mode % 4], edits);
-  serve(kSound, messages);
+  require(std::ranges::max(y) >> rlwe::kShareBits == 0);
 }
 
 }  // namespace cryptogen::fuzz

@@ -224,11 +224,18 @@ TEST_F(ChatFiles, AFormatSurvivesTheWireUnlessItIsOutOfRange) {
     return ChatFormat::read(reader);
   };
   for (const ChatFormat& each :
-       {format_of(chatml()), ChatFormat{ChatTemplate::kLlama3, "s", true, "p", ""}}) {
+       {format(), ChatFormat::refused("why"),
+        ChatFormat{
+            ChatTemplate::kLlama3, "s", true, "p", "", {kLateSystem, {{ChatRole::kUser, "x"}}}}}) {
     EXPECT_EQ(sent(each), each);
   }
-  EXPECT_EQ(sent(ChatFormat::refused("why")).kind, std::nullopt);
+  EXPECT_EQ(sent({.refusal = "\x1b[2J"}).refusal, "\\x1B[2J");
   EXPECT_THROW(sent({.kind = ChatTemplate{3}}), ProtocolError);
+  EXPECT_THROW(sent({.limits = {2 * kNoMessages}}), ProtocolError);
+  EXPECT_THROW(sent({.limits = {0, {{ChatRole::kAssistant}}}}), ProtocolError);
+  EXPECT_THROW(sent({.limits = {0, {{ChatRole{3}}}}}), ProtocolError);
+  const std::string large(ChatLimits::kMaxTextBytes + 1, 'a');
+  EXPECT_THROW(sent({.limits = {0, {{ChatRole::kUser, large}}}}), ProtocolError);
   EXPECT_THROW(sent({.start = std::string(ChatFormat::kMaxTextBytes + 1, 'a')}), ProtocolError);
 }
 

@@ -113,7 +113,7 @@ TEST_F(TokenizerFiles, APostProcessorThatWeDoNotFollowRefusesOnlyBarePrompts) {
   const auto framed = [&](const std::string& parts) {
     save_single(R"("post_processor": {"type": "TemplateProcessing", "single": [)" + parts +
                 R"(], "special_tokens": {"end": {"ids": [5]}, "stale": {"ids": [128000]}}})");
-    return Tokenizer::read(folder.path());
+    return read();
   };
   EXPECT_EQ(framed(R"({"SpecialToken": {"id": "end"}}, {"Sequence": {}})").encode_prompt("ab"),
             (Tokens{5, 3}));

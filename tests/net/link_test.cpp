@@ -42,14 +42,30 @@ std::string complaint_about(std::span<const u8> bytes) {
   return thrown<ProtocolError>([&] { link_fed(bytes).receive_up_to(100); });
 }
 
-TEST(Link, TellsAnotherThreadHowLongItHasBeenBlocked) {
-  std::pair<Link, Link> ends = Link::pair();
-  EXPECT_EQ(ends.first.blocked_for().count(), 0);
-  std::jthread receiver([&] { ends.first.receive(1); });
-  while (ends.first.blocked_for() < std::chrono::milliseconds(5)) std::this_thread::yield();
-  ends.second.send(Bytes(1));
-  receiver.join();
-  EXPECT_EQ(ends.first.blocked_for().count(), 0);
+TEST(Link, EachBandIsInOrderAndEitherMayBeReadFirst) {
+  auto [near, far] = Link::pair();
+  near.send_out_of_band(Bytes{1});
+  near.send(Bytes{2});
+  near.send(Bytes{3, 3});
+  near.send_out_of_band(Bytes{4});
+  near.send_out_of_band(Bytes{5});
+  EXPECT_EQ(far.receive(1), Bytes{2});
+  EXPECT_EQ(far.receive_out_of_band(1), Bytes{1});
+  EXPECT_EQ(far.receive_out_of_band(1), Bytes{4});
+  EXPECT_EQ(far.receive_out_of_band(1), Bytes{5});
+  EXPECT_THROW(far.receive(1), ProtocolError) << "one that was kept has its size checked too";
+}
+
+TEST(Link, KeepsOnlySoMuchThatComesOutOfTurn) {
+  const auto header =
+      FrameHeader{.size = Link::kQueueLimit, .depth = 1, .out_of_band = true}.encode();
+  EXPECT_EQ(complaint_about(header), "the client sent too much out of turn");
+  Bytes many;
+  for (int i = 0; i < 5000; ++i) {
+    std::ranges::copy(FrameHeader{.depth = 1, .out_of_band = true}.encode(),
+                      std::back_inserter(many));
+  }
+  EXPECT_EQ(complaint_about(many), "the client sent too much out of turn");
 }
 
 TEST(Link, MessagesOfEverySizeArriveInOrder) {

@@ -87,13 +87,15 @@ TEST_F(Protocol, AShortGenerationIsTheStartOfALongerOne) {
 TEST_F(Protocol, NoMaskServesTwiceAcrossARewindARetryOrARestore) {
   const test::TempFolder folder;
   const Server keeping(weights, tokenizer, {}, {}, store::CacheFolder(folder.path(), 1 << 30));
+  constexpr size_t kWords =
+      rlwe::kBlindRank * rlwe::kDegree + kTinyShape.vocabulary + kTinyShape.context;
   std::multiset<u64> masks;
   const auto with_client = [&](u64 seed, auto body) {
     test::run_both(
         [&](net::Link& link) {
           Client client = client_on(link, seed);
           link.observe([&](net::Direction way, std::span<const u8> message) {
-            std::vector<u64> values(kTinyShape.vocabulary);
+            std::vector<u64> values(kWords);
             if (way != net::Direction::kSent ||
                 message.size() != packed_size(values.size(), rlwe::kShareBits)) {
               return;
@@ -121,7 +123,7 @@ TEST_F(Protocol, NoMaskServesTwiceAcrossARewindARetryOrARestore) {
     ASSERT_EQ(client.restore(id.value_or(store::SaveId{})), 1);
     client.next_token(token, {});
   });
-  ASSERT_EQ(masks.size(), 5 * kTinyShape.vocabulary);
+  ASSERT_EQ(masks.size(), 5 * kWords);
   EXPECT_EQ(std::set(masks.begin(), masks.end()).size(), masks.size());
 }
 
@@ -137,15 +139,18 @@ TEST_F(Protocol, OffsetsChangeNoMessagesSize) {
 TEST_F(Protocol, AKeyThatServesAgainRepeatsNoMessage) {
   std::set<Bytes> seen;
   for (const u64 seed : {1, 3}) {
-    test::run_both([&](net::Link& link) { client_on(link, seed).next_token(Tokens{1}, {}); },
-                   [&](net::Link& link) {
-                     link.observe([&](net::Direction way, std::span<const u8> message) {
-                       // A sample starts with the seed of its uniform half.
-                       if (way == net::Direction::kSent || message.size() < 100'000) return;
-                       EXPECT_TRUE(seen.emplace(message.begin(), message.begin() + 32).second);
-                     });
-                     serve(server, link, seed + 1);
-                   });
+    test::run_both(
+        [&](net::Link& link) {
+          client_on(link, seed).next_token(Tokens{1, 2}, {});
+        },
+        [&](net::Link& link) {
+          link.observe([&](net::Direction way, std::span<const u8> message) {
+            // A sample starts with the seed of its uniform half.
+            if (way == net::Direction::kSent || message.size() < 100'000) return;
+            EXPECT_TRUE(seen.emplace(message.begin(), message.begin() + 32).second);
+          });
+          serve(server, link, seed + 1);
+        });
   }
   EXPECT_GT(seen.size(), 20);
 }

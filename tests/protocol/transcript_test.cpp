@@ -62,7 +62,7 @@ std::string transcript_of(std::string_view name, const model::Weights& weights, 
   const auto tokenizer = model::Tokenizer::read(folder.path());
   const Server server(weights, tokenizer, {.logits = true}, {},
                       store::CacheFolder(folder / "caches", 1 << 30), linear,
-                      model::read_chat_format(folder.path(), tokenizer));
+                      model::read_chat_format(folder.path(), tokenizer), test::seeded(3));
 
   std::string text;
   MessageHash hash;
@@ -106,6 +106,11 @@ void every_request(Client& client, const EndStep& end_step) {
   client.next_token({&token, 1}, {});
   client.forget(id);
   end_step("a restore, a token, and forgetting the save");
+
+  client.change_key(test::seeded(101));
+  client.start_with_filler(3);
+  client.next_token(std::span(tokens).first(5), {});
+  end_step("a new key, and a prompt with filler");
 }
 
 // A chunk of 64 tokens passes one slice of the norm (16,384 elements) and of the activation

@@ -34,7 +34,8 @@ TEST_F(Serving, GivesFloatsAnswerAndAccountsForEveryRound) {
       EXPECT_EQ(result.tokens.size(), 3);
       direct_.expect_greedy(result.prompt, result.tokens, kNearTie);
       const auto& [setup, prefill, decode] = result.timings;
-      EXPECT_EQ(setup.bytes > 0, first);
+      EXPECT_GT(setup.bytes, 0) << "a text that reuses nothing gets a new key";
+      EXPECT_EQ(setup.rounds > 2, first) << "which needs no new OTs";
       EXPECT_GT(prefill.bytes, 0);
       EXPECT_GT(decode.bytes, 0);
       rounds += setup.rounds + prefill.rounds + decode.rounds;

@@ -144,7 +144,7 @@ class Operating(WithProgram):
         self.trust = []
 
         def spoil_the_keys(data, offset, upstream):
-            return b"\xff" * len(data) if upstream and 3e6 < offset < 4e6 else data
+            return b"\xff" * len(data) if upstream and 7e6 < offset < 8e6 else data
 
         with self.bystander(server.address):
             relay = Relay(self, server.address, spoil_the_keys)

@@ -40,7 +40,9 @@ class Saved : public testing::Test {
                           .id = {1, 2},
                           .tokens = {464, 0, 50256},
                           .ends = {1, 3},
-                          .label = {9}};
+                          .label = {9},
+                          .spent = 31,
+                          .offer = {7}};
 };
 
 TEST_F(Saved, APromptFileComesBackWholeAndOnlyItsOwnerCanReadIt) {
@@ -77,6 +79,20 @@ TEST_F(Saved, APromptFileOfVersionTwoOpens) {
   EXPECT_EQ(read.tokens, (std::vector<Token>{464, 3290}));
   EXPECT_EQ(read.ends, std::set<size_t>{1});
   EXPECT_EQ(read.label[31], 'l');
+}
+
+TEST_F(Saved, APromptFileOfVersionThreeOpens) {
+  const std::string body = "CryptoGen prompt\3\0\0\0"s + std::string(32, 'k') +
+                           std::string(16, 'i') + "\2\0\0\0\xD0\1\0\0\xDA\x0C\0\0"s +
+                           "\1\0\0\0\1\0\0\0"s + std::string(32, 'l') + "\x1F\0\0\0"s +
+                           std::string(32, 'o');
+  test::write_file(path, body +
+                             "\x72\x9A\x5E\x2B\x58\xB6\x13\x11\x8B\x6C\xA2\xC6\xC2\xD8\xB5\xCE"
+                             "\xEC\x37\xDE\xFF\x54\x2D\x6B\x22\x65\x79\x94\x22\x3D\xAE\xD3\x05"s);
+  const PromptFile read = PromptFile::read(path);
+  EXPECT_EQ(read.tokens, (std::vector<Token>{464, 3290}));
+  EXPECT_EQ(read.spent, 31);
+  EXPECT_EQ(read.offer[31], 'o');
 }
 
 TEST_F(Saved, APromptFileWipesItsKey) {

@@ -41,10 +41,7 @@ class AuditedConverter final : public convert::ShareConverter {
   void on_server(const std::function<void(const he::Evaluator&)>& work) override {
     inner_.on_server(work);
   }
-  mpc::Words draw_masks(size_t count) override { return inner_.draw_masks(count); }
-  void add_masked(he::Ciphertext& sum, std::span<const u64> masked, const Place& place) override {
-    inner_.add_masked(sum, masked, place);
-  }
+  void add(he::Ciphertext& sum, const he::Ciphertext& term) override { inner_.add(sum, term); }
   void begin_step(size_t tokens) override { inner_.begin_step(tokens); }
 
  private:

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "apps/bench/batch_account.h"
 #include "client/session.h"
 #include "operators/attention/packing.h"
 
@@ -29,9 +28,6 @@ class Repetition {
         }
       }));
     }
-    if (plan.empty()) return;
-    const auto& [length, phases] = *plan.rbegin();
-    batches_.charge_unused((phases.decode ? samples.decode : samples.prefill)[length].back());
   }
 
  private:
@@ -42,7 +38,6 @@ class Repetition {
       sample.cache_bytes = decoder.cache_bytes();
     });
     sample.profile = session_->profile();
-    batches_.settle(sample, session_->preparation());
     sample.server_peak_bytes = probes_->server_peak_bytes();
     return sample;
   }
@@ -71,7 +66,6 @@ class Repetition {
 
   api::Session* session_;
   const Probes* probes_;
-  BatchAccount batches_;
   std::string stage_;
   size_t prefilled_ = 0;
 };

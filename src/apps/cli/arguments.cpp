@@ -67,6 +67,13 @@ void add_server(CLI::App& app, Placement& placement) {
   }
 }
 
+void add_pad(CLI::App& app, Placement& placement) {
+  add_number(app, "--pad", placement.client.pad,
+             "Hide lengths: feed every prompt as this many tokens, and take all of a reply's steps",
+             1)
+      ->excludes("--prompt-cache");
+}
+
 void add_recovery(CLI::App& app, Placement& placement) {
   add_number(app, "--retries", placement.client.retries,
              "How often in a row to connect again when the server is lost", 0)
@@ -153,6 +160,7 @@ void describe(CLI::App& app, Gateway& command) {
   add_context(app, command.placement.context);
   add_server(app, command.placement);
   add_recovery(app, command.placement);
+  add_pad(app, command.placement);
 }
 
 void add_generation(CLI::App& app, Generate& command) {
@@ -171,6 +179,7 @@ void add_generation(CLI::App& app, Generate& command) {
   add_engine(app, command.placement);
   add_server(app, command.placement);
   add_recovery(app, command.placement);
+  add_pad(app, command.placement);
 }
 
 void describe(CLI::App& app, Generate& command) {

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "apps/cli/key_file.h"
+#include "client/generate.h"
 #include "loader/metadata.h"
 
 namespace cryptogen::cli {
@@ -16,6 +17,9 @@ ClientOptions options_for(const Placement& placement, Console& console) {
   }
   if (placement.clear && !placement.client.prompt_cache.empty()) {
     throw InputError("only the secure engine keeps a prompt cache; leave out --prompt-cache");
+  }
+  if (placement.clear && placement.client.pad > 0) {
+    throw InputError("only the secure engine has a server to hide lengths from; leave out --pad");
   }
   if (placement.clear == ClearEngine::kFloat && placement.linear) {
     throw InputError("the float engine has no linear method; leave out --linear");
@@ -42,7 +46,14 @@ Backend::Backend(const Placement& placement, const Common& common, Needs needs, 
       source_{common.model.name, common.model.offline, placement.context, placement.chat_template},
       options_(options_for(placement, console)),
       greeted_(connect_elsewhere()),
-      model_(greeted_ ? greeted_->model() : ModelInfo::load(source_, console.progress())) {}
+      model_(greeted_ ? greeted_->model() : ModelInfo::load(source_, console.progress())) {
+  api::check_pad(options_.pad, model_.shape().context);
+}
+
+void Backend::check_prompt(std::span<const Token> prompt) const {
+  model_.check_prompt(prompt);
+  api::check_fits_pad(prompt.size(), options_.pad);
+}
 
 std::optional<Client> Backend::connect_elsewhere() const {
   if (!placement_.server) return std::nullopt;

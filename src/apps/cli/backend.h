@@ -23,6 +23,9 @@ class Backend {
 
   const ModelInfo& model() const { return model_; }
 
+  /// Throws InputError if the model or the padding has no room for it.
+  void check_prompt(std::span<const Token> prompt) const;
+
   /// A client that has made no request yet. It must be gone before the backend is.
   Client connect();
 

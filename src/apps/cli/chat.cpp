@@ -118,7 +118,7 @@ class Conversation {
           "the message, start again with /clear, or raise --ctx-size",
           prompt.size(), model().shape().context));
     }
-    model().check_prompt(prompt);
+    backend_.check_prompt(prompt);
     return prompt;
   } catch (const InputError& error) {
     throw RefusedMessage(error.what());
@@ -224,7 +224,7 @@ void converse_by_lines(Conversation& conversation, Console& console) {
 void converse_on_terminal(const Chat& command, const Common& common, Console& console) {
   LineEditor editor;  // First, for the sake of a paste that is made while the model loads.
   Conversation conversation(command, common, console);
-  conversation.client().set_up();
+  conversation.client().set_up(console.progress());
   console.note(
       fmt::format("talking to {}; Ctrl-C ends an answer, Ctrl-D the program, and /help says more",
                   conversation.model().name()));

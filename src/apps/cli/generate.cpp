@@ -16,6 +16,7 @@ void run(const Generate& command, const Common& common, Console& console) {
   Backend backend(command.placement, common, needs_of(options), console);
   SizeLimit(backend.model()).check(text.size());
   const std::vector<Token> prompt = backend.model().tokenize_prompt(text);
+  backend.check_prompt(prompt);
   backend.model().check_request(prompt, options);
   const UnreadInputNotice notice(command.prompt, console);
 

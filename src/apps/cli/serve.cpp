@@ -21,7 +21,7 @@ namespace {
 void warn_of_memory(const ServerOptions& options, Console& console) {
   const model::Config config = api::read_config(options.model);
   const auto memory = protocol::Server::memory_needed(config, options.linear);
-  const u64 needed = options.max_clients * (memory.batches + memory.client);
+  const u64 needed = options.max_clients * (memory.client + memory.cache);
   if (const auto available = os::available_memory(); available && *available < needed) {
     console.note(fmt::format(
         "warning: {} clients at full context need {} of memory and {} is left; lower --parallel",

@@ -21,9 +21,8 @@ constexpr std::chrono::seconds kLongestSilence{15};
 
 }  // namespace
 
-Engine::Engine(Client client, Hooks hooks)
-    : hooks_(std::move(hooks)), has_logits_(client.reveals_logits()), client_(std::move(client)) {
-  client_.set_up();
+Engine::Engine(Client client, Hooks hooks) : hooks_(std::move(hooks)), client_(std::move(client)) {
+  client_.set_up(hooks_.progress);
   client_.observe_traffic(std::bind_front(&Engine::observe, this));
 }
 
@@ -44,9 +43,10 @@ Activity Engine::activity() const {
 }
 
 Generation Engine::generate(Turn& turn, std::span<const Token> prompt, GenerateOptions options) {
-  const std::stop_token abandoned = options.stop;
+  std::stop_token abandoned = options.stop;
   while (turn.wait(kTurnPause) > 0 && !abandoned.stop_requested()) {
   }
+  if (pad() > 0 && !shutting_down_ && turn.wait({}) == 0) abandoned = {};
   if (abandoned.stop_requested()) {
     Generation nothing;
     nothing.finish_reason = FinishReason::kCancelled;
@@ -57,7 +57,9 @@ Generation Engine::generate(Turn& turn, std::span<const Token> prompt, GenerateO
   std::atomic<bool> decoding = false;
   auto wanted_at = Clock::now();
   const std::jthread watchdog = ticker(kTurnPause, [&] {
-    if (!abandoned.stop_requested()) {
+    if (pad() > 0) {
+      if (shutting_down_) cancel.request_stop();
+    } else if (!abandoned.stop_requested()) {
       wanted_at = Clock::now();
     } else if ((shutting_down_ && !decoding) ||
                Clock::now() - std::max(wanted_at, last_update()) > kLongestSilence) {
@@ -97,7 +99,6 @@ Generation Engine::take_turn(std::span<const Token> prompt, const GenerateOption
   };
   try {
     Generation result = client_.generate(prompt, options);
-    has_logits_ = client_.reveals_logits();
     finish(fmt::format("{} tokens after {}, of which {} were cached, in {:.1f} s{}",
                        result.tokens.size(), result.prompt.size(), result.cached_tokens,
                        activity().seconds,

@@ -37,6 +37,8 @@ class Engine {
 
     /// If given, it is called when a generation has failed and the server does not answer.
     std::function<void()> on_server_gone{};
+
+    Progress progress{};  ///< Hears of the first set-up.
   };
 
   /// A place in the queue for the client.
@@ -45,7 +47,8 @@ class Engine {
   Engine(Client client, Hooks hooks);
 
   const ModelInfo& model() const { return client_.model(); }
-  bool has_logits() const { return has_logits_; }
+  bool has_logits() const { return client_.reveals_logits(); }
+  size_t pad() const { return client_.pad(); }
   Activity activity() const;
   OwnReplies& own_replies() { return own_replies_; }
 
@@ -56,7 +59,8 @@ class Engine {
   std::unique_ptr<Turn> join_queue();
 
   /// Waits for `turn`, and generates. `options.stop` lets the step or the prompt's chunk under way
-  /// finish, which keeps the connection and its cache.
+  /// finish, which keeps the connection and its cache. With padding it only ends the wait, since a
+  /// caller may hang up because of what it has read.
   Generation generate(Turn& turn, std::span<const Token> prompt, GenerateOptions options);
 
   /// From now on a stopped prefill ends at once, since no caller will come back for its chunks.
@@ -73,7 +77,6 @@ class Engine {
   Hooks hooks_;
   // Fewer may wait here than the HTTP server takes, so that it can still answer "busy".
   net::AdmissionQueue turns_{1, 48};
-  std::atomic<bool> has_logits_ = false;
   std::atomic<bool> shutting_down_ = false;
 
   mutable std::mutex mutex_;  // For the next three.

@@ -258,14 +258,16 @@ void require_no_logits(const GenerateOptions& options) {
   }
 }
 
-void check_prompt(const std::vector<Token>& prompt, const Job& job, const ModelInfo& model) {
+void check_prompt(const std::vector<Token>& prompt, const Job& job, const Engine& engine) {
+  const ModelInfo& model = engine.model();
   const char* const name = prompt_field(job.route);
-  if (prompt.size() > model.shape().context) {
+  const size_t most = engine.pad() > 0 ? engine.pad() : model.shape().context;
+  if (prompt.size() > most) {
     // LangChain and LiteLLM know this error by these very words.
     throw BadRequest(
         fmt::format("the prompt is too long. This model's maximum context length is {} "
                     "tokens, and the prompt has {} tokens; shorten it",
-                    model.shape().context, prompt.size()),
+                    most, prompt.size()),
         name, "context_length_exceeded");
   }
   try {
@@ -308,7 +310,7 @@ Job parse_job(Route route, std::string_view body, Engine& engine) {
     wrong("n", fmt::format("at most {} for all the prompts together", kMaxChoices));
   }
   if (!engine.has_logits()) require_no_logits(job.options);
-  for (const Prompt& prompt : job.prompts) check_prompt(prompt.tokens, job, model);
+  for (const Prompt& prompt : job.prompts) check_prompt(prompt.tokens, job, engine);
   return job;
 }
 

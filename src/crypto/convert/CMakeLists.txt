@@ -1,3 +1,3 @@
 cryptogen_layer(convert
-  SOURCES share_converter.cpp squares.cpp subring_converter.cpp triples.cpp
+  SOURCES products.cpp share_converter.cpp squares.cpp subring_converter.cpp
   PUBLIC cryptogen_he cryptogen_mpc)

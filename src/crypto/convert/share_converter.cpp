@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "base/parallel.h"
-#include "cryptogen/error.h"
 
 namespace cryptogen::convert {
 namespace {
@@ -67,20 +66,6 @@ void ClientConverter::to_shares(size_t count, const Compute& /*compute*/, const 
   });
 }
 
-mpc::Words ClientConverter::draw_masks(size_t count) {
-  mpc::Words masks(count);
-  prg_.fill_below(masks, context().plain());
-  return masks;
-}
-
-void ClientConverter::add_masked(he::Ciphertext& sum, std::span<const u64> masked,
-                                 const Place& /*place*/) {
-  Writer writer;
-  writer.put_packed(masked, context().parameters().plain().bits());
-  link().send(writer.bytes());
-  sum.noise += context().noise().rounding();
-}
-
 ServerConverter::ServerConverter(net::Link& link, const he::Context& context,
                                  std::span<const size_t> steps, Prg prg)
     : ShareConverter(link, context),
@@ -91,15 +76,15 @@ std::vector<he::Ciphertext> ServerConverter::to_ciphertexts(size_t count, const 
   std::vector<he::Ciphertext> ciphertexts(count);
   in_batches(count, [&](size_t first, size_t size) {
     // The server's own shares are encoded while the client is still encrypting.
-    std::vector<he::Poly> own(size);
-    parallel_for(size,
+    std::vector<he::Poly> own(pack ? size : 0);
+    parallel_for(own.size(),
                  [&](size_t i) { own[i] = evaluator_.addend(packed(context(), pack, first + i)); });
     const std::vector<Bytes> messages =
         receive_each(link(), size, he::sample_size(context(), context().limbs()));
     parallel_for(size, [&](size_t i) {
       Reader reader(messages[i]);
       ciphertexts[first + i] = he::read_sample(context(), reader, context().limbs());
-      evaluator_.add_plain(ciphertexts[first + i], own[i]);
+      if (pack) evaluator_.add_plain(ciphertexts[first + i], own[i]);
     });
   });
   meter().add(Tally::kUploads, count);
@@ -121,22 +106,6 @@ void ServerConverter::to_shares(size_t count, const Compute& compute, const Unpa
 void ServerConverter::on_server(const std::function<void(const he::Evaluator&)>& work) {
   work(evaluator_);
   charge_evaluator();
-}
-
-void ServerConverter::add_masked(he::Ciphertext& sum, std::span<const u64> masked,
-                                 const Place& place) {
-  const he::Modulus& p = context().parameters().plain();
-  const Bytes message = link().receive(packed_size(masked.size(), p.bits()));
-  Reader reader(message);
-  mpc::Words opened(masked.size());
-  reader.get_packed(opened, p.bits());
-  for (size_t i = 0; i < opened.size(); ++i) {
-    if (opened[i] >= p.value()) throw ProtocolError("the client sent a share that is out of range");
-    opened[i] = p.add(opened[i], masked[i]);
-  }
-  he::Slots slots(context().slots());
-  place(opened, slots);
-  evaluator_.add_plain(sum, evaluator_.addend(slots));
 }
 
 void ServerConverter::charge_evaluator() {

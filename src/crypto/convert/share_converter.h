@@ -21,8 +21,6 @@ class ShareConverter {
   using Compute = std::function<he::Ciphertext(const he::Evaluator& evaluator, size_t index)>;
   /// Takes this party's shares of one ciphertext's slots. It is called in order.
   using Unpack = std::function<void(size_t index, const he::Slots& slots)>;
-  /// Writes values into the zeroed slots of one plaintext.
-  using Place = std::function<void(std::span<const u64> values, he::Slots& slots)>;
 
   virtual ~ShareConverter() = default;
 
@@ -31,7 +29,8 @@ class ShareConverter {
   Meter& meter() { return link_->meter(); }
   mpc::Ring ring() const { return mpc::Ring::odd(context_->plain()); }
 
-  /// The client encrypts its shares, and the server adds its own. One round.
+  /// The client encrypts its shares, and the server adds its own unless its `pack` is null. One
+  /// round.
   virtual std::vector<he::Ciphertext> to_ciphertexts(size_t count, const Pack& pack) = 0;
 
   /// The server computes ciphertexts and sends each through the Sanitiser as it is ready. One
@@ -40,12 +39,8 @@ class ShareConverter {
 
   virtual void on_server(const std::function<void(const he::Evaluator&)>& work) = 0;
 
-  /// Shares of `count` uniform values that the server knows nothing of: its own are zero.
-  virtual mpc::Words draw_masks(size_t count) = 0;
-
-  /// Opens `masked` to the server, which lays it out and adds it to `sum` as a plaintext. Each
-  /// value must be hidden by a mask of its own, which nothing else was or will be. One round.
-  virtual void add_masked(he::Ciphertext& sum, std::span<const u64> masked, const Place& place) = 0;
+  /// For two uploads, or sums of different ones. The client adds only their noise bounds.
+  virtual void add(he::Ciphertext& sum, const he::Ciphertext& term) = 0;
 
   /// See he::Sanitiser::begin_step.
   virtual void begin_step(size_t tokens) = 0;
@@ -70,8 +65,7 @@ class ClientConverter final : public ShareConverter {
   std::vector<he::Ciphertext> to_ciphertexts(size_t count, const Pack& pack) override;
   void to_shares(size_t count, const Compute& compute, const Unpack& unpack) override;
   void on_server(const std::function<void(const he::Evaluator&)>& /*work*/) override {}
-  mpc::Words draw_masks(size_t count) override;
-  void add_masked(he::Ciphertext& sum, std::span<const u64> masked, const Place& place) override;
+  void add(he::Ciphertext& sum, const he::Ciphertext& term) override { sum.noise += term.noise; }
   void begin_step(size_t /*tokens*/) override {}
 
  private:
@@ -92,8 +86,7 @@ class ServerConverter final : public ShareConverter {
   std::vector<he::Ciphertext> to_ciphertexts(size_t count, const Pack& pack) override;
   void to_shares(size_t count, const Compute& compute, const Unpack& unpack) override;
   void on_server(const std::function<void(const he::Evaluator&)>& work) override;
-  mpc::Words draw_masks(size_t count) override { return mpc::Words(count); }
-  void add_masked(he::Ciphertext& sum, std::span<const u64> masked, const Place& place) override;
+  void add(he::Ciphertext& sum, const he::Ciphertext& term) override { evaluator_.add(sum, term); }
   void begin_step(size_t tokens) override { sanitiser_.begin_step(tokens); }
 
  private:

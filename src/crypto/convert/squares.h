@@ -1,22 +1,30 @@
 #pragma once
 
-#include "crypto/convert/triples.h"
+#include "crypto/convert/share_converter.h"
+#include "crypto/mpc/party.h"
 
 namespace cryptogen::convert {
 
-/// The integers modulo the default p times that of mpc::smooth_ring: over 2^kSquareBits in all.
-mpc::Ring square_ring();
+/// Each ring below has over 2^kSquareBits elements.
 constexpr int kSquareBits = 60;
 
-/// How many triples a row of so many elements takes.
-constexpr size_t triples_for_squares(size_t length) { return ceil_div(length, 2); }
+/// How sums of squares are worked out.
+enum class Squaring : u8 {
+  kByOt,   ///< modulo small factors alone. Cost: 65 OTs and 400 bits. Rounds: 1.
+  kByBfv,  ///< modulo p by `inner_products`, and the rest by OT. Cost: those, 23 OTs and 132 bits.
+           ///< Rounds: 2, and 1 for each 16,384 elements.
+};
 
-/// The sum of the squares of each row of x, which is in `square_ring()`.
-///
-/// It is worked out modulo each of the two factors, and joined by the Chinese remainder theorem.
-/// Modulo p there is a square root i of -1, so one triple gives a^2 + b^2 = (a + i b)(a - i b).
-/// Error: none. Cost: half a triple and mpc::sum_of_squares. Rounds: 2, and the triples'.
-mpc::Shares sum_of_squares(mpc::Party& party, Triples& triples, const mpc::Shares& x,
-                           const mpc::Rows& rows);
+/// The one that sends less for so many elements. A few would leave their ciphertexts nearly empty.
+constexpr Squaring squaring_for(size_t elements) {
+  return elements < 4096 ? Squaring::kByOt : Squaring::kByBfv;
+}
+
+mpc::Ring square_ring(Squaring squaring);
+
+/// The sum of the squares of each row of x, which is in one of those rings. The Chinese remainder
+/// theorem joins its factors. Error: none.
+mpc::Shares sum_of_squares(mpc::Party& party, ShareConverter& converter, const mpc::Shares& x,
+                           size_t length);
 
 }  // namespace cryptogen::convert

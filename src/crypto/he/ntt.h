@@ -30,15 +30,6 @@ class Ntt {
     kernels_->inverse(q_, inverse_, scale_, in, out, next);
   }
 
-  void forward_columns(std::span<const u64> in, size_t width, std::span<u64> scratch, u64* out,
-                       size_t stride) const {
-    kernels_->forward_columns(q_, forward_, in, width, scratch, out, stride);
-  }
-  void inverse_columns(size_t width, std::span<u64> data) const {
-    const u64 inverse_of_rows = q_ - (q_ - 1) / (data.size() / width);
-    kernels_->inverse_columns(q_, inverse_, kernels_->factor(q_, inverse_of_rows), width, data);
-  }
-
  private:
   const Kernels* kernels_;
   u64 q_;

@@ -122,12 +122,17 @@ class Pending {
 std::vector<Words> cross(Party& party, std::span<const Crossing> crossings) {
   std::vector<Pending> all(crossings.begin(), crossings.end());
   Writer writer;
+  Writer choices;
+  party.draw(
+      [&] {
+        for (Pending& pending : all) pending.draw_as_sender(party, writer);
+      },
+      [&] {
+        for (Pending& pending : all) pending.draw_as_receiver(party, choices);
+      });
+  writer.put(choices.bytes());
   size_t incoming = 0;
-  for (Pending& pending : all) pending.draw_as_sender(party, writer);
-  for (Pending& pending : all) {
-    pending.draw_as_receiver(party, writer);
-    incoming += pending.incoming();
-  }
+  for (const Pending& pending : all) incoming += pending.incoming();
 
   const Bytes message = party.link().exchange(writer.bytes(), incoming);
   Reader reader(message);

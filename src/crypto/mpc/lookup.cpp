@@ -42,10 +42,11 @@ class Offerer {
  public:
   Offerer(Party& party, const Turn& turn)
       : turn_(turn), cots_(turn.size() * static_cast<size_t>(turn.places())), flips_(turn.size()) {
-    party.sender().next_correlated(cots_);
     party.prg().fill(turn.results);
     for (u64& result : turn.results) result &= low_mask(turn.width());
   }
+
+  void draw(ot::Sender& sender) { sender.next_correlated(cots_); }
 
   size_t incoming() const { return packed_size(turn_.size(), turn_.places()); }
   void read_choices(Reader& reader) { reader.get_packed(flips_, turn_.places()); }
@@ -174,9 +175,15 @@ std::vector<Words> look_up(Party& party, std::span<const Table> chain, std::span
   for (size_t step = 0; step < chain.size(); ++step) {
     incoming += offerers.emplace_back(party, turn(step, false)).incoming();
   }
-  for (size_t step = 0; step < chain.size(); ++step) {
-    choosers.emplace_back(party, turn(step, true), writer);
-  }
+  const auto offer = [&] {
+    for (Offerer& offerer : offerers) offerer.draw(party.sender());
+  };
+  const auto choose = [&] {
+    for (size_t step = 0; step < chain.size(); ++step) {
+      choosers.emplace_back(party, turn(step, true), writer);
+    }
+  };
+  party.draw(offer, choose);
   const Bytes choices = party.link().exchange(writer.bytes(), incoming);
   Reader reader(choices);
 

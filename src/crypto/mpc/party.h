@@ -24,6 +24,15 @@ class Party {
   ot::Sender& sender() { return ot_.sender(); }
   ot::Receiver& receiver() { return ot_.receiver(); }
 
+  /// Runs this party's draws in both directions, the client's sender first. In any other order the
+  /// server's sender would stand idle until the client turned to its receiver.
+  template <class AsSender, class AsReceiver>
+  void draw(AsSender as_sender, AsReceiver as_receiver) {
+    if (is_client()) as_sender();
+    as_receiver();
+    if (!is_client()) as_sender();
+  }
+
   /// Adds a public constant, given in the shares' own units.
   void add_constant(Shares& x, i64 constant) const;
 

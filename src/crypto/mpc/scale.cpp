@@ -68,11 +68,7 @@ class Forest {
 
   // Where the receiver's tree is punctured.
   u64 random_digit(size_t digit, size_t row) const {
-    u64 value = 0;
-    for (size_t level = 0; level < kDigitBits; ++level) {
-      value |= u64{choice_of(cots_[(digit * rows_->count() + row) * kDigitBits + level])} << level;
-    }
-    return value;
+    return ot::choices_of({&cots_[(digit * rows_->count() + row) * kDigitBits], kDigitBits});
   }
 
   void expand(ot::Hash& hash, size_t digit) {
@@ -136,8 +132,8 @@ void read_rows(Party& party, Forest& forest, const Rows& rows, Reader& reader, W
 Shares scale_rows(Party& party, const Shares& x, const Rows& rows, const Shares& factors) {
   Forest whole(x.ring, rows);
   Forest punctured(x.ring, rows);
-  party.sender().next_correlated(whole.cots());
-  party.receiver().next_correlated(punctured.cots());
+  party.draw([&] { party.sender().next_correlated(whole.cots()); },
+             [&] { party.receiver().next_correlated(punctured.cots()); });
 
   Words rests = factors.values;
   for (size_t digit = 0; digit < punctured.digits(); ++digit) {

@@ -8,14 +8,11 @@
 namespace cryptogen::mpc {
 namespace {
 
-// Each is near the top of its bits, so that few OTs are wasted.
-constexpr std::array<u64, 5> kModuli = {31, 29, 27, 25, 7};
-constexpr u64 kProduct = std::accumulate(kModuli.begin(), kModuli.end(), u64{1}, std::multiplies());
-
-// The number that is 1 modulo `modulus` and 0 modulo the others.
-u64 basis_element(u64 modulus) {
-  u64 element = kProduct / modulus;
-  while (element % modulus != 1) element += kProduct / modulus;
+// The element of `ring` that is 1 modulo `factor` and 0 modulo the others.
+u64 basis_element(Ring ring, u64 factor) {
+  const u64 others = static_cast<u64>(ring.modulus()) / factor;
+  u64 element = others;
+  while (element % factor != 1) element += others;
   return element;
 }
 
@@ -57,25 +54,29 @@ struct Residues {
 
 }  // namespace
 
-Ring smooth_ring() { return Ring::odd(kProduct); }
+Ring smooth_ring(std::span<const u64> factors) {
+  return Ring::odd(std::accumulate(factors.begin(), factors.end(), u64{1}, std::multiplies()));
+}
 
-Shares sum_of_squares(Party& party, const Shares& x, const Rows& rows) {
+Shares sum_of_squares(Party& party, std::span<const u64> factors, const Shares& x,
+                      const Rows& rows) {
   std::vector<Residues> residues;
-  residues.reserve(kModuli.size());
+  residues.reserve(factors.size());
   std::vector<Crossing> crossings;
-  for (const u64 modulus : kModuli) {
+  for (const u64 modulus : factors) {
     const bool chooses = party.is_client() == (crossings.size() % 2 == 0);
     const Residues& added = residues.emplace_back(Ring::odd(modulus), x.values, chooses);
     crossings.push_back({added.ring, added.bits, added.multiples});
   }
   const std::vector<Words> terms = cross(party, crossings);
 
-  Shares sums{smooth_ring(), 2 * x.fraction, Words(rows.count())};
-  for (size_t k = 0; k < kModuli.size(); ++k) {
-    const u64 basis = basis_element(kModuli[k]);
+  const Ring ring = smooth_ring(factors);
+  Shares sums{ring, 2 * x.fraction, Words(rows.count())};
+  for (size_t k = 0; k < factors.size(); ++k) {
+    const u64 basis = basis_element(ring, factors[k]);
     for (size_t row = 0; row < rows.count(); ++row) {
       const u64 residue = residues[k].sum(terms[k], rows.start(row), rows.length(row));
-      sums.values[row] = (sums.values[row] + basis * residue) % kProduct;
+      sums.values[row] = ring.add(sums.values[row], ring.multiply(basis, residue));
     }
   }
   return sums;

@@ -14,9 +14,9 @@
 //   2. For each choice c the receiver replies B = bG + cA, which is uniform whatever c is.
 //   3. The sender's keys hash aB and a(B - A). The receiver's hashes bA, which is key c.
 //
-// Each hash also takes the domain, the index, A and B. Secure against semi-honest parties under
-// computational Diffie-Hellman, with BLAKE2b as a random oracle. A point that is malformed, or that
-// would make a key public, throws ProtocolError.
+// Each hash also takes the domain, the index, A and B. Whatever the peer sends, B hides the choice,
+// and the receiver cannot learn both keys under computational Diffie-Hellman, with BLAKE2b as a
+// random oracle. A point that is malformed, or that would make a key public, throws ProtocolError.
 
 namespace cryptogen::ot {
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+
 #include "base/integers.h"
 
 namespace cryptogen::ot {
@@ -35,5 +37,12 @@ constexpr Block times(u64 bit, const Block& block) { return {block.lo & -bit, bl
 
 /// The choice bit in the receiver's half of a COT.
 constexpr u8 choice_of(const Block& cot) { return static_cast<u8>(cot.lo & 1); }
+
+/// The number that the choices of up to 64 COTs spell, the lowest bit first.
+constexpr u64 choices_of(std::span<const Block> cots) {
+  u64 number = 0;
+  for (size_t i = 0; i < cots.size(); ++i) number |= u64{choice_of(cots[i])} << i;
+  return number;
+}
 
 }  // namespace cryptogen::ot

@@ -12,7 +12,7 @@ namespace cryptogen::ot {
 /// BLAKE2b-256 of `label` and `parts`, keyed by `domain`. Each is hashed with its length, so that
 /// different arguments give unrelated results.
 ///
-/// Every public key and matrix in this layer descends from the connection's id along a path of
+/// Every public key and matrix in this layer descends from the client's nonce along a path of
 /// labels of its own. That is what keeps any two uses of AES apart.
 Seed derive(const Seed& domain, std::string_view label,
             std::initializer_list<std::span<const u8>> parts = {});

@@ -1,6 +1,5 @@
 #include "crypto/ot/duplex.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "crypto/ot/base_ot.h"
@@ -8,63 +7,68 @@
 #include "crypto/ot/iknp.h"
 
 namespace cryptogen::ot {
+namespace {
 
-/// Everything up to Ferret. Both directions advance together, so each step is one exchange.
-struct Duplex::SetUp {
-  SetUp(net::Link& link, Role role, Prg randomness) : prg(std::move(randomness)) {
-    // 1. Swap nonces, which name the connection, and the base OTs' offers.
-    const BaseSender base_sender(prg);
-    const Seed nonce = prg.seed();
-    Writer hello;
-    hello.put(nonce);
-    hello.put(base_sender.offer());
-    const Bytes peer_hello = link.exchange(hello.bytes(), hello.bytes().size());
-    Reader reader(peer_hello);
-    name_connection(role, nonce, reader.get(nonce.size()));
-    Point peer_offer;
-    std::ranges::copy(reader.get(kPointSize), peer_offer.begin());
+template <class Array>
+Array receive_array(net::Link& link) {
+  Array array{};
+  Reader(link.receive(array.size())).get(array);
+  return array;
+}
 
-    // 2. Base OTs, against the direction that they serve: a COT sender chooses, by its delta.
-    prg.fill(writable_bytes(std::span(&delta.value, 1)));
-    delta.value.lo |= 1;
-    const BaseChoice chosen =
-        choose_base_keys(outbound, peer_offer, iknp_base_choices(delta.value), prg);
-    const auto pairs = base_sender.keys(inbound, link.exchange(chosen.reply, chosen.reply.size()));
+Seed send_seed(net::Link& link, Prg& prg) {
+  const Seed seed = prg.seed();
+  link.send(seed);
+  return seed;
+}
 
-    // 3. IKNP.
-    constexpr size_t kCount = kBootstrapLpn.base_cots();
-    IknpChoice extended = iknp_receiver(std::span(pairs).first<kBaseOts>(), kCount, prg);
-    const Bytes peer_message = link.exchange(extended.message, iknp_message_size(kCount));
-    inbound_cots = std::move(extended.cots);
-    outbound_cots =
-        iknp_sender(std::span(chosen.keys).first<kBaseOts>(), delta.value, kCount, peer_message);
-  }
+}  // namespace
 
-  void name_connection(Role role, std::span<const u8> nonce, std::span<const u8> peer_nonce) {
-    const bool client = role == Role::kClient;
-    id = derive({}, "CryptoGen connection",
-                {client ? nonce : peer_nonce, client ? peer_nonce : nonce});
-    outbound = derive(id, "OT from the client");
-    inbound = derive(id, "OT from the server");
-    if (!client) std::swap(outbound, inbound);
-  }
+Duplex::Duplex(net::Link& link, Role role, Prg prg) {
+  const bool is_client = role == Role::kClient;
 
-  Prg prg;
-  Seed id{};
-  Seed outbound{};  // the domain of the direction in which this party is the sender
-  Seed inbound{};
+  // 1. The client's nonce, and the base OTs' offers.
+  const BaseSender base_sender(prg);
+  link.send(base_sender.offer());
+  Seed nonce = is_client ? send_seed(link, prg) : Seed{};
+  const auto peer_offer = receive_array<Point>(link);
+  if (!is_client) nonce = receive_array<Seed>(link);
+  Seed outbound = derive(nonce, "OT from the client");
+  Seed inbound = derive(nonce, "OT from the server");
+  if (!is_client) std::swap(outbound, inbound);
+
+  // 2. Base OTs, against the direction that they serve: a COT sender chooses, by its delta.
   Secret<Block> delta;
-  SecretBuffer<Block> outbound_cots;
-  SecretBuffer<Block> inbound_cots;
-};
+  prg.fill(writable_bytes(std::span(&delta.value, 1)));
+  delta.value.lo |= 1;
+  const BaseChoice chosen =
+      choose_base_keys(outbound, peer_offer, iknp_base_choices(delta.value), prg);
+  const auto pairs = base_sender.keys(inbound, link.exchange(chosen.reply, chosen.reply.size()));
 
-Duplex::Duplex(net::Link& link, Role role, Prg prg)
-    : Duplex(link, SetUp(link, role, std::move(prg))) {}
+  // 3. IKNP in both directions.
+  constexpr size_t kCount = Ferret::kFirstCots;
+  const IknpReceiver iknp_in{std::span(pairs).first<kBaseOts>(), kCount, prg};
+  const IknpSender iknp_out{std::span(chosen.keys).first<kBaseOts>(), delta.value, kCount,
+                            link.exchange(iknp_in.message(), iknp_message_size(kCount))};
 
-Duplex::Duplex(net::Link& link, SetUp set_up)
-    : connection_id_(set_up.id),
-      sender_(link, set_up.outbound, set_up.delta.value, set_up.outbound_cots, set_up.prg.fork()),
-      receiver_(link, set_up.inbound, set_up.inbound_cots) {
+  // 4. The check of the server's columns, which ends before the client sends anything that depends
+  //    on its delta. Then Ferret, from the client first.
+  const auto make_sender = [&] {
+    sender_.emplace(link, role, outbound, delta.value, iknp_out.cots(), prg.fork());
+  };
+  const auto make_receiver = [&] {
+    receiver_.emplace(link, role, inbound, iknp_in.cots(), prg.fork());
+  };
+  if (is_client) {
+    const Seed challenge = send_seed(link, prg);
+    iknp_out.verify(challenge, link.receive(kIknpProofSize));
+    make_sender();
+    make_receiver();
+  } else {
+    link.send(iknp_in.prove(receive_array<Seed>(link)));
+    make_receiver();
+    make_sender();
+  }
   link.flush();
 }
 

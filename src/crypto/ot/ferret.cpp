@@ -9,13 +9,19 @@
 namespace cryptogen::ot {
 namespace {
 
-// How many trees of `lpn` it takes to make a running round's base.
+constexpr size_t kRoundTrees = kRunningLpn.instances * kRunningLpn.trees;
+
+// A base holds the secrets, the trees' COTs, and a check's masks for each batch.
+constexpr size_t kBaseCots =
+    kRunningLpn.base_cots() + Trees::kMasks * ceil_div(kRoundTrees, Ferret::kBatchTrees);
+
 constexpr size_t trees_for_base(const LpnParameters& lpn) {
-  return ceil_div(kRunningLpn.base_cots(), lpn.instances << lpn.depth) * lpn.instances;
+  return ceil_div(kBaseCots, lpn.instances << lpn.depth) * lpn.instances;
 }
 
-constexpr size_t kOutputTrees =
-    kRunningLpn.instances * kRunningLpn.trees - trees_for_base(kRunningLpn);
+constexpr size_t kBaseTrees = trees_for_base(kRunningLpn);
+constexpr size_t kRoundBatches = 1 + ceil_div(kRoundTrees - kBaseTrees, Ferret::kBatchTrees);
+static_assert(kRunningLpn.base_cots() + Trees::kMasks * kRoundBatches <= kBaseCots);
 
 // The bootstrap stops early. A part of an instance's samples is no easier than all of them.
 static_assert(trees_for_base(kBootstrapLpn) <= kBootstrapLpn.trees);
@@ -23,26 +29,44 @@ static_assert(trees_for_base(kBootstrapLpn) <= kBootstrapLpn.trees);
 // The receiver grows one message's trees while the sender grows the next one's.
 constexpr size_t kMessageTrees = 64;
 
-std::span<const Block> secrets_of(const LpnParameters& lpn, std::span<const Block> base) {
-  return base.first(lpn.instances * lpn.k());
+constexpr size_t first_tree_of(size_t batch_in_round) {
+  if (batch_in_round == 0) return 0;
+  return std::min(kBaseTrees + (batch_in_round - 1) * Ferret::kBatchTrees, kRoundTrees);
+}
+
+// Trees `first` to `end` of a round, with the masks of its check number `check`.
+Trees trees_from(const LpnParameters& lpn, std::span<const Block> base, size_t first, size_t end,
+                 size_t check, SecretBuffer<Block>& leaves) {
+  leaves.resize((end - first) << lpn.depth);
+  return {
+      .depth = lpn.depth,
+      .cots = base.subspan(lpn.instances * lpn.k() + first * lpn.depth, (end - first) * lpn.depth),
+      .masks = base.subspan(lpn.base_cots() + check * Trees::kMasks, Trees::kMasks),
+      .leaves = leaves};
 }
 
 }  // namespace
 
-Ferret::Ferret(std::unique_ptr<HalfTrees> trees, const Seed& domain, std::span<const Block> cots)
-    : trees_(std::move(trees)), code_(derive(domain, "LPN matrix")) {
-  if (cots.size() != kBootstrapLpn.base_cots()) {
+Ferret::Ferret(std::unique_ptr<HalfTrees> trees, std::unique_ptr<TreeCheck> check,
+               const Seed& domain, std::span<const Block> cots)
+    : trees_(std::move(trees)), check_(std::move(check)), code_(derive(domain, "LPN matrix")) {
+  if (cots.size() != kFirstCots) {
     throw std::logic_error("Ferret starts from the bootstrap set's base COTs");
   }
-  base_ = make_base(kBootstrapLpn, cots, 0);
+  const Trees bootstrap =
+      trees_from(kBootstrapLpn, cots, 0, trees_for_base(kBootstrapLpn), 0, bases_[0]);
+  grow(bootstrap);
+  if (check_) check_->finish(bootstrap);
+  code_.add_products(kBootstrapLpn, cots.first(kBootstrapLpn.k()), bootstrap.leaves);
+  for (size_t batch = 0; batch < ahead(); ++batch) grow(trees_of(batch));
 }
 
 std::span<const Block> Ferret::next(size_t limit) {
   if (unused_.empty()) {
-    if (leaves_.empty()) make_batch();
+    while (leaves_.empty()) start_next_batch();
     // One tree of each instance at a time, so that the COTs are still in cache when they are used.
     const auto samples = leaves_.first(kRunningLpn.instances << kRunningLpn.depth);
-    code_.add_products(kRunningLpn, secrets_of(kRunningLpn, base_), samples);
+    code_.add_products(kRunningLpn, secrets_of(started_ - 1), samples);
     leaves_ = leaves_.subspan(samples.size());
     unused_ = samples;
   }
@@ -51,35 +75,40 @@ std::span<const Block> Ferret::next(size_t limit) {
   return cots;
 }
 
-void Ferret::make_batch() {
-  if (next_tree_ == kOutputTrees) {
-    base_ = make_base(kRunningLpn, base_, kOutputTrees);
-    next_tree_ = 0;
-  }
-  const size_t trees = std::min(kBatchTrees, kOutputTrees - next_tree_);
-  batch_.resize(trees << kRunningLpn.depth);
-  grow(kRunningLpn, base_, next_tree_, batch_);
-  next_tree_ += trees;
-  leaves_ = batch_;
+Trees Ferret::trees_of(size_t batch) {
+  const size_t index = batch % kRoundBatches;
+  return trees_from(kRunningLpn, bases_[batch / kRoundBatches % 2], first_tree_of(index),
+                    first_tree_of(index + 1), index, batches_[batch % (ahead() + 1)]);
 }
 
-SecretBuffer<Block> Ferret::make_base(const LpnParameters& lpn, std::span<const Block> base,
-                                      size_t first_tree) {
-  SecretBuffer<Block> fresh(trees_for_base(lpn) << lpn.depth);
-  grow(lpn, base, first_tree, fresh);
-  code_.add_products(lpn, secrets_of(lpn, base), fresh);
-  return fresh;
+std::span<const Block> Ferret::secrets_of(size_t batch) const {
+  return std::span(bases_[batch / kRoundBatches % 2])
+      .first(kRunningLpn.instances * kRunningLpn.k());
 }
 
-void Ferret::grow(const LpnParameters& lpn, std::span<const Block> base, size_t first_tree,
-                  std::span<Block> leaves) {
-  const auto cots = base.subspan(secrets_of(lpn, base).size() + first_tree * lpn.depth);
-  const size_t trees = leaves.size() >> lpn.depth;
-  for (size_t done = 0; done < trees; done += kMessageTrees) {
-    const size_t count = std::min(kMessageTrees, trees - done);
-    trees_->grow(lpn.depth, cots.subspan(done * lpn.depth, count * lpn.depth),
-                 leaves.subspan(done << lpn.depth, count << lpn.depth));
+void Ferret::grow(const Trees& trees) {
+  const size_t total = trees.leaves.size() >> trees.depth;
+  for (size_t done = 0; done < total; done += kMessageTrees) {
+    const size_t count = std::min(kMessageTrees, total - done);
+    trees_->grow(trees.depth, trees.cots.subspan(done * trees.depth, count * trees.depth),
+                 trees.leaves.subspan(done << trees.depth, count << trees.depth));
   }
+  if (check_) check_->start(trees);
+}
+
+void Ferret::start_next_batch() {
+  const size_t batch = started_++;
+  grow(trees_of(batch + ahead()));
+  const Trees trees = trees_of(batch);
+  if (check_) check_->finish(trees);
+  if (batch % kRoundBatches != 0) {
+    leaves_ = trees.leaves;
+    return;
+  }
+  // This replaces the last round's base. It is ready long before trees that need it are grown.
+  static_assert(kAhead < kRoundBatches);
+  code_.add_products(kRunningLpn, secrets_of(batch), trees.leaves);
+  bases_[(batch / kRoundBatches + 1) % 2].assign(trees.leaves.begin(), trees.leaves.end());
 }
 
 }  // namespace cryptogen::ot

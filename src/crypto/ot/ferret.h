@@ -1,51 +1,66 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <span>
 
 #include "base/secret.h"
 #include "crypto/ot/half_tree.h"
 #include "crypto/ot/lpn.h"
+#include "crypto/ot/tree_check.h"
 
 namespace cryptogen::ot {
 
 /// One party's half of an endless supply of COTs with pseudorandom choices: Yang, Weng, Lan, Zhang
-/// and Wang, "Ferret: Fast Extension for coRRElated oT with small communication" (CCS 2020), for
-/// semi-honest parties and with regular noise.
+/// and Wang, "Ferret: Fast Extension for coRRElated oT with small communication" (CCS 2020), with
+/// regular noise.
 ///
 /// A round starts from base COTs. Some grow into trees, whose choices are the noise; the rest are
 /// the secret, and its product with a public matrix is added to the leaves. All of that is linear,
-/// so the sums are COTs again, and their choices are LPN samples. The round's last trees are never
+/// so the sums are COTs again, and their choices are LPN samples. The round's first trees are never
 /// handed out: they are the next round's base. The parties differ only in how they grow trees.
 ///
 /// Departure: a round is worked out lazily, a batch at a time, so that little is held in memory and
-/// traffic follows use. Cost per COT: 2.42 bits, all from the sender.
+/// traffic follows use. With a check, batches are grown ahead of their use, so that no party waits
+/// for its round trip. Cost per COT: 2.42 bits, nearly all from the sender.
 class Ferret {
  public:
   /// Trees grown at once, in one round. Both parties must agree on it.
   static constexpr size_t kBatchTrees = 512;
 
-  /// Stretches `kBootstrapLpn.base_cots()` COTs into the first round's base, in one round.
-  Ferret(std::unique_ptr<HalfTrees> trees, const Seed& domain, std::span<const Block> cots);
+  /// How many COTs it starts from.
+  static constexpr size_t kFirstCots = kBootstrapLpn.base_cots() + Trees::kMasks;
+
+  /// Stretches `cots` into the first round's base. `check` may be null, for both parties or
+  /// neither. Otherwise every tree passes it before any of its leaves is used.
+  Ferret(std::unique_ptr<HalfTrees> trees, std::unique_ptr<TreeCheck> check, const Seed& domain,
+         std::span<const Block> cots);
 
   /// The next COTs: at least one and at most `limit`, valid until the next call. The COTs and the
   /// messages depend only on the position in the supply, not on how it is cut up.
   std::span<const Block> next(size_t limit);
 
  private:
-  void make_batch();
-  SecretBuffer<Block> make_base(const LpnParameters& lpn, std::span<const Block> base,
-                                size_t first_tree);
-  void grow(const LpnParameters& lpn, std::span<const Block> base, size_t first_tree,
-            std::span<Block> leaves);
+  /// How many batches beyond the one in use are grown, if they are checked.
+  static constexpr size_t kAhead = 2;
+
+  size_t ahead() const { return check_ ? kAhead : 0; }
+
+  /// Batches are numbered through all rounds. Each round's first is the next round's base.
+  Trees trees_of(size_t batch);
+  std::span<const Block> secrets_of(size_t batch) const;
+
+  void grow(const Trees& trees);
+  void start_next_batch();
 
   std::unique_ptr<HalfTrees> trees_;
+  std::unique_ptr<TreeCheck> check_;
   LpnCode code_;
-  SecretBuffer<Block> base_;
-  size_t next_tree_ = 0;
-  SecretBuffer<Block> batch_;
-  std::span<Block> leaves_;        // the rest of batch_, which lacks the products so far
-  std::span<const Block> unused_;  // within batch_
+  std::array<SecretBuffer<Block>, 2> bases_;             // by the round's parity
+  std::array<SecretBuffer<Block>, kAhead + 1> batches_;  // in turn
+  size_t started_ = 0;
+  std::span<Block> leaves_;        // the rest of the batch in use, which lacks its products
+  std::span<const Block> unused_;  // within that batch
 };
 
 }  // namespace cryptogen::ot

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <array>
 
+#include "crypto/ot/field.h"
+#include "cryptogen/error.h"
+
 namespace cryptogen::ot {
 namespace {
 
@@ -21,36 +24,11 @@ void transpose(Square& square) {
   }
 }
 
-// A matrix of 128 bit columns, zero when made.
-class Columns {
- public:
-  explicit Columns(size_t rows) : rows_(rows), words_(ceil_div(rows, 64)), bits_(128 * words_, 0) {}
-
-  size_t words() const { return words_; }
-  std::span<u64> operator[](size_t j) { return std::span(bits_).subspan(j * words_, words_); }
-
-  SecretBuffer<Block> to_rows() const {
-    SecretBuffer<Block> rows(64 * words_);
-    Secret<Square> lo;
-    Secret<Square> hi;
-    for (size_t word = 0; word < words_; ++word) {
-      for (size_t j = 0; j < 64; ++j) {
-        lo.value[j] = bits_[j * words_ + word];
-        hi.value[j] = bits_[(64 + j) * words_ + word];
-      }
-      transpose(lo.value);
-      transpose(hi.value);
-      for (size_t i = 0; i < 64; ++i) rows[64 * word + i] = {lo.value[i], hi.value[i]};
-    }
-    rows.resize(rows_);
-    return rows;
-  }
-
- private:
-  size_t rows_;
-  size_t words_;
-  SecretBuffer<u64> bits_;
-};
+Buffer<Block> read_blocks(Reader& reader, size_t count) {
+  Buffer<Block> blocks(count);
+  std::ranges::copy(reader.get(count * sizeof(Block)), writable_bytes(std::span(blocks)).begin());
+  return blocks;
+}
 
 }  // namespace
 
@@ -60,37 +38,84 @@ SecretBuffer<u8> iknp_base_choices(const Block& delta) {
   return choices;
 }
 
-IknpChoice iknp_receiver(std::span<const KeyPair, kBaseOts> keys, size_t count, Prg& prg) {
-  Columns columns(count);
-  const auto choices = columns[0];
-  prg.fill(choices);
+IknpMatrix::IknpMatrix(size_t count)
+    : count_(count), blocks_(iknp_column_blocks(count)), bits_(128 * blocks_, Block{}) {}
 
-  Writer message;
-  Buffer<u64> masked(columns.words());
-  for (size_t j = 0; j < kBaseOts; ++j) {
-    const auto column = columns[j + 1];
-    Prg(keys[j][0]).fill(column);
-    Prg(keys[j][1]).fill(masked);
-    for (size_t i = 0; i < masked.size(); ++i) masked[i] ^= column[i] ^ choices[i];
-    message.put(bytes_of(std::span(masked)));
+SecretBuffer<Block> IknpMatrix::cots() const {
+  SecretBuffer<Block> rows(round_up(count_, 64));
+  Secret<Square> lo;
+  Secret<Square> hi;
+  for (size_t first = 0; first < rows.size(); first += 64) {
+    const auto half = first % 128 == 0 ? &Block::lo : &Block::hi;
+    for (size_t j = 0; j < 64; ++j) {
+      lo.value[j] = bits_[j * blocks_ + first / 128].*half;
+      hi.value[j] = bits_[(64 + j) * blocks_ + first / 128].*half;
+    }
+    transpose(lo.value);
+    transpose(hi.value);
+    for (size_t i = 0; i < 64; ++i) rows[first + i] = {lo.value[i], hi.value[i]};
   }
-  return {message.take(), columns.to_rows()};
+  rows.resize(count_);
+  return rows;
 }
 
-SecretBuffer<Block> iknp_sender(std::span<const Seed, kBaseOts> keys, const Block& delta,
-                                size_t count, std::span<const u8> message) {
-  Columns columns(count);
-  Reader reader(message);
-  Buffer<u64> masked(columns.words());
+SecretBuffer<Block> IknpMatrix::hashes(const Seed& challenge) const {
+  Buffer<Block> coefficients(blocks_);
+  Prg(challenge).fill(writable_bytes(std::span(coefficients)));
+  coefficients.back() = {1, 0};  // so that the last block is a mask whatever the challenge is
+  SecretBuffer<Block> sums(128);
+  for (size_t j = 0; j < sums.size(); ++j) {
+    sums[j] = inner_product(coefficients, {&bits_[j * blocks_], blocks_});
+  }
+  return sums;
+}
+
+IknpReceiver::IknpReceiver(std::span<const KeyPair, kBaseOts> keys, size_t count, Prg& prg)
+    : IknpMatrix(count) {
+  const auto choices = column(0);
+  prg.fill(writable_bytes(choices));
+  Buffer<Block> masked(choices.size());
   for (size_t j = 0; j < kBaseOts; ++j) {
-    const auto column = columns[j + 1];
-    Prg(keys[j]).fill(column);
-    reader.get_packed(masked, 64);
-    const u64 mask = -bit_of(delta, j + 1);
-    for (size_t i = 0; i < masked.size(); ++i) column[i] ^= masked[i] & mask;
+    const auto t = column(j + 1);
+    Prg(keys[j][0]).fill(writable_bytes(t));
+    Prg(keys[j][1]).fill(writable_bytes(std::span(masked)));
+    for (size_t i = 0; i < masked.size(); ++i) masked[i] ^= t[i] ^ choices[i];
+    message_.put(bytes_of(std::span(masked)));
+  }
+}
+
+Bytes IknpReceiver::prove(const Seed& challenge) const {
+  const SecretBuffer<Block> sums = hashes(challenge);
+  const auto bytes = bytes_of(std::span(sums));
+  return {bytes.begin(), bytes.end()};
+}
+
+IknpSender::IknpSender(std::span<const Seed, kBaseOts> keys, const Block& delta, size_t count,
+                       std::span<const u8> message)
+    : IknpMatrix(count), delta_{delta} {
+  Reader reader(message);
+  for (size_t j = 0; j < kBaseOts; ++j) {
+    const auto q = column(j + 1);
+    Prg(keys[j]).fill(writable_bytes(q));
+    const Buffer<Block> masked = read_blocks(reader, q.size());
+    for (size_t i = 0; i < q.size(); ++i) q[i] ^= times(bit_of(delta, j + 1), masked[i]);
   }
   reader.finish();
-  return columns.to_rows();
+}
+
+void IknpSender::verify(const Seed& challenge, std::span<const u8> proof) const {
+  const SecretBuffer<Block> own = hashes(challenge);
+  Reader reader(proof);
+  const Buffer<Block> claimed = read_blocks(reader, own.size());
+  // All columns are looked at, since the first to fail would show more of delta.
+  u64 wrong = 0;
+  for (size_t j = 1; j < own.size(); ++j) {
+    const Block difference = own[j] ^ claimed[j] ^ times(bit_of(delta_.value, j), claimed[0]);
+    wrong |= difference.lo | difference.hi;
+  }
+  if (wrong != 0) {
+    throw DeviationError("the server deviated from the protocol: its OT columns are inconsistent");
+  }
 }
 
 }  // namespace cryptogen::ot

@@ -11,14 +11,6 @@
 namespace cryptogen::ot {
 namespace {
 
-template <class Trees, class... Secrets>
-Ferret make_cots(net::Link& link, const Seed& domain, std::span<const Block> cots,
-                 Secrets&&... secrets) {
-  auto trees =
-      std::make_unique<Trees>(link, derive(domain, "trees"), std::forward<Secrets>(secrets)...);
-  return {std::move(trees), domain, cots};
-}
-
 // The OTs count against the operator that uses them, and the making of them apart.
 void draw(Ferret& supply, Meter& meter, std::span<Block> out) {
   if (out.empty()) return;
@@ -33,11 +25,13 @@ void draw(Ferret& supply, Meter& meter, std::span<Block> out) {
 
 }  // namespace
 
-Sender::Sender(net::Link& link, const Seed& domain, const Block& delta, std::span<const Block> cots,
-               Prg prg)
+Sender::Sender(net::Link& link, Role role, const Seed& domain, const Block& delta,
+               std::span<const Block> cots, Prg prg)
     : meter_(&link.meter()),
       delta_{delta},
-      cots_(make_cots<HalfTreeSender>(link, domain, cots, delta, std::move(prg))),
+      cots_(std::make_unique<HalfTreeSender>(link, derive(domain, "trees"), delta, std::move(prg)),
+            role == Role::kServer ? std::make_unique<TreeProver>(link, delta) : nullptr, domain,
+            cots),
       hash_(derive(domain, "pads")) {}
 
 void Sender::next(std::span<Block> zero, std::span<Block> one) {
@@ -47,9 +41,12 @@ void Sender::next(std::span<Block> zero, std::span<Block> one) {
 
 void Sender::next_correlated(std::span<Block> cots) { draw(cots_, *meter_, cots); }
 
-Receiver::Receiver(net::Link& link, const Seed& domain, std::span<const Block> cots)
+Receiver::Receiver(net::Link& link, Role role, const Seed& domain, std::span<const Block> cots,
+                   Prg prg)
     : meter_(&link.meter()),
-      cots_(make_cots<HalfTreeReceiver>(link, domain, cots)),
+      cots_(std::make_unique<HalfTreeReceiver>(link, derive(domain, "trees")),
+            role == Role::kClient ? std::make_unique<TreeVerifier>(link, std::move(prg)) : nullptr,
+            domain, cots),
       hash_(derive(domain, "pads")) {}
 
 void Receiver::next(std::span<Block> chosen, std::span<u8> choices) {

@@ -15,18 +15,21 @@
 // sender to the receiver. They may cut the way there differently, but random OTs only at multiples
 // of Hash::kCotsPerTweak.
 //
-// If both parties draw from their senders first, each must turn to its receiver before its link's
-// queue is full: within 50 million OTs.
+// The client checks the trees that it receives, so the server's sender can get only two batches
+// ahead of the client's receiver. A step that draws in both directions starts with the client's
+// sender and the server's receiver; see mpc::Party::draw.
 
 namespace cryptogen::ot {
 
+enum class Role { kClient, kServer };
+
 class Sender {
  public:
-  /// Starts from `kBootstrapLpn.base_cots()` COTs under `delta`, and sends for one round.
-  Sender(net::Link& link, const Seed& domain, const Block& delta, std::span<const Block> cots,
-         Prg prg);
+  /// Starts from Ferret::kFirstCots COTs under `delta`. `role` is this party's.
+  Sender(net::Link& link, Role role, const Seed& domain, const Block& delta,
+         std::span<const Block> cots, Prg prg);
 
-  /// Both pads of the next OTs. May send; never receives.
+  /// Both pads of the next OTs.
   void next(std::span<Block> zero, std::span<Block> one);
 
   /// The K of the next COTs, likewise.
@@ -46,10 +49,10 @@ class Sender {
 
 class Receiver {
  public:
-  /// Starts from the other halves of the sender's COTs, and receives its messages.
-  Receiver(net::Link& link, const Seed& domain, std::span<const Block> cots);
+  /// Starts from the other halves of the sender's COTs.
+  Receiver(net::Link& link, Role role, const Seed& domain, std::span<const Block> cots, Prg prg);
 
-  /// The choices of the next OTs, each 0 or 1, and the pads they name. May receive; never sends.
+  /// The choices of the next OTs, each 0 or 1, and the pads they name.
   void next(std::span<Block> chosen, std::span<u8> choices);
 
   /// The M of the next COTs, likewise.

@@ -1,64 +1,80 @@
 #pragma once
 
-#include "base/bytes.h"
-#include "base/prg.h"
-#include "crypto/he/ntt.h"
-#include "crypto/rlwe/rescaler.h"
+#include <array>
 
-// RLWE in coefficients, modulo X^N + 1 and one prime q. There is no gap between the message and the
-// noise: the noise lies in the message's lowest bits, as a rounding error would.
+#include "base/prg.h"
+#include "base/secret.h"
+#include "crypto/he/ntt.h"
+
+// Module LWE in coefficients, modulo X^N + 1 and q = 2^52. There is no gap between the message and
+// the noise: the noise lies in the message's lowest bits, as a rounding error would.
 
 namespace cryptogen::rlwe {
 
-/// Security: with a ternary secret and errors of deviation 3.2, this N allows 53 bits of q at
-/// 128-bit security (Bossuat et al., "Security Guidelines for Implementing Homomorphic Encryption",
-/// 2024).
-constexpr size_t kDegree = 2048;
-constexpr int kModulusBits = 50;
+constexpr size_t kDegree = 512;
+constexpr int kModulusBits = 52;
 
-/// K: shares live modulo 2^K. Four bits under q, an encryption's error is a fifth of a unit.
-constexpr int kShareBits = 46;
+/// Security: how many polynomials a secret has. With ternary coefficients and errors of deviation
+/// 3.2, 2,048 of them allow 53 bits of q at 128-bit security (Bossuat et al., "Security Guidelines
+/// for Implementing Homomorphic Encryption", 2024). That is enough for the server's u. The client's
+/// s has 512 more, since a server that cheats can make the counts carry 768 bits of it, as of BFV's
+/// key.
+constexpr size_t kBlindRank = 4;
+constexpr size_t kSecretRank = 5;
 
-/// N residues.
-using Poly = Buffer<u64>;
+/// Shares live modulo 2^48. Four bits under q, an encryption's error is a fifth of a unit.
+constexpr int kShareBits = 48;
 
-/// The ring and its arithmetic. It never changes, so threads may share it.
+/// N coefficients modulo 2^64, of which q keeps the low 52 bits.
+using Poly = SecretBuffer<u64>;
+
+/// A polynomial over the integers, as its NTTs modulo two primes of 50 bits.
+using Transformed = std::array<SecretBuffer<u64>, 2>;
+
+/// The top `bits` bits of a coefficient modulo q, rounded to nearest. Ties go to even, because any
+/// bias would add up over the zeros of a one-hot vector.
+constexpr u64 top_bits(u64 coefficient, int bits) {
+  const int dropped = kModulusBits - bits;
+  return (coefficient + low_mask(dropped - 1) + (coefficient >> dropped & 1)) >> dropped &
+         low_mask(bits);
+}
+
+/// Coefficients uniform in {-1, 0, 1}, and centred binomial ones as in BFV.
+Poly sample_ternary(Prg& prg);
+Poly sample_error(Prg& prg);
+
+/// The coefficients of entry r of the vector a_j, nearest to zero. They are hashed from a fixed
+/// label, j and r, so that no party chooses them.
+Poly public_polynomial(size_t j, size_t r);
+
+/// One polynomial for each of the secret's.
+using PublicVector = std::array<Transformed, kSecretRank>;
+
+/// Exact products of polynomials. q has no NTT of its own, so they are taken over the integers.
+/// It never changes, so threads may share it.
 class Context {
  public:
   explicit Context(const he::Kernels& kernels = he::Kernels::best());
 
-  const he::Kernels& kernels() const { return *kernels_; }
-  const he::Modulus& modulus() const { return modulus_; }
-  u64 q() const { return modulus_.value(); }
-  const he::Ntt& ntt() const { return ntt_; }
-  const Rescaler& rescaler() const { return rescaler_; }
+  /// For signed coefficients of up to 52 bits.
+  Transformed transform(const Poly& poly) const;
 
-  /// The uniform polynomial that a public seed stands for.
-  Poly uniform(const Seed& seed) const;
+  struct Term {
+    const Transformed* left;
+    const Transformed* right;
+  };
 
-  /// Coefficients uniform in {-1, 0, 1}, and centred binomial ones as in BFV.
-  void sample_ternary(std::span<u64> poly, Prg& prg) const;
-  void sample_error(std::span<u64> poly, Prg& prg) const;
+  /// Its coefficients must stay under 2^98 in magnitude.
+  Poly sum_of_products(std::span<const Term> terms) const;
 
-  void add(std::span<u64> sum, std::span<const u64> term) const;
-  void subtract(std::span<u64> difference, std::span<const u64> term) const;
-
-  /// sum += left * right, or product *= factor. All are in NTT form.
-  void multiply_add(std::span<u64> sum, std::span<const u64> left,
-                    std::span<const u64> right) const;
-  void multiply(std::span<u64> product, std::span<const u64> factor) const;
-
-  /// A sample (b, a) travels as the seed of a and then b, both in NTT form.
-  static constexpr size_t kSampleBytes = sizeof(Seed) + packed_size(kDegree, kModulusBits);
-
-  /// Gives b and a. Throws ProtocolError if it is malformed.
-  std::array<Poly, 2> read_sample(Reader& reader) const;
+  /// a_0 to a_(count - 1).
+  std::vector<PublicVector> public_vectors(size_t count) const;
 
  private:
   const he::Kernels* kernels_;
-  he::Modulus modulus_;
-  he::Ntt ntt_;
-  Rescaler rescaler_;
+  std::array<he::Modulus, 2> primes_;  // the smaller first
+  std::array<he::Ntt, 2> ntts_;
+  he::Factor inverse_;  // of the first prime, modulo the second
 };
 
 }  // namespace cryptogen::rlwe

@@ -169,8 +169,11 @@ std::vector<Token> ChatFormat::opening(const Tokenizer& tokenizer) const {
 std::vector<std::string> ChatFormat::stop_strings() const {
   if (!kind) return {};
   if (kind != ChatTemplate::kPlain) return {std::string(TurnMarkup::of(*kind).end)};
-  return {"\n" + speaker(ChatRole::kSystem), "\n" + speaker(ChatRole::kUser),
-          "\n" + speaker(ChatRole::kAssistant)};
+  std::vector<std::string> stops;
+  for (const ChatRole role : {ChatRole::kSystem, ChatRole::kUser, ChatRole::kAssistant}) {
+    stops.push_back(fmt::format("\n{}", speaker(role)));
+  }
+  return stops;
 }
 
 void ChatFormat::write(Writer& writer) const {
@@ -180,6 +183,8 @@ void ChatFormat::write(Writer& writer) const {
   writer.put_string(start);
   writer.put_string(system_prefix);
   if (default_system) writer.put_string(*default_system);
+  limits.write(writer);
+  writer.put_string(refusal);
 }
 
 ChatFormat ChatFormat::read(Reader& reader) {
@@ -199,7 +204,8 @@ ChatFormat ChatFormat::read(Reader& reader) {
   format.start = get_text();
   format.system_prefix = get_text();
   if (has_default) format.default_system = get_text();
-  if (!format.kind) format.refusal = "its server says why on loading";
+  format.limits = ChatLimits::read(reader);
+  format.refusal = text::printable(get_text());
   return format;
 }
 

@@ -38,7 +38,6 @@ struct ChatFormat {
   /// What ends a reply.
   std::vector<std::string> stop_strings() const;
 
-  /// All but `limits` and `refusal`.
   void write(Writer& writer) const;
 
   /// Throws ProtocolError for anything out of range.

@@ -74,11 +74,40 @@ void ChatLimits::check(std::span<const ChatMessage> messages, Reply reply) const
   }
 }
 
+bool ChatLimits::looks_at_replies() const {
+  return std::ranges::count(contents, ChatRole::kAssistant, &ContentLimit::role) > 0;
+}
+
 bool ChatLimits::fits() const {
   const auto is_short = [](const ContentLimit& limit) {
     return limit.text.size() <= kMaxTextBytes;
   };
   return contents.size() <= kMaxContents && std::ranges::all_of(contents, is_short);
+}
+
+void ChatLimits::write(Writer& writer) const {
+  writer.put_u32(departures);
+  writer.put_u32(static_cast<u32>(contents.size()));
+  for (const auto& [role, part] : contents) {
+    writer.put_u32(static_cast<u32>(role));
+    writer.put_string(part);
+  }
+}
+
+ChatLimits ChatLimits::read(Reader& reader) {
+  const auto require = [](bool holds) {
+    if (!holds) throw ProtocolError("the server offered a chat format's limits out of range");
+  };
+  ChatLimits limits{.departures = reader.get_u32()};
+  const u32 count = reader.get_u32();
+  require(limits.departures >> kDepartureNames.size() == 0 && count <= kMaxContents);
+  for (u32 i = 0; i < count; ++i) {
+    const u32 role = reader.get_u32();
+    require(role <= static_cast<u32>(ChatRole::kAssistant));
+    limits.contents.insert({static_cast<ChatRole>(role), reader.get_string()});
+  }
+  require(limits.fits() && !limits.looks_at_replies());
+  return limits;
 }
 
 }  // namespace cryptogen::model

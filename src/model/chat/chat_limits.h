@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "base/integers.h"
+#include "base/bytes.h"
 #include "cryptogen/chat.h"
 
 namespace cryptogen::model {
@@ -52,8 +52,17 @@ struct ChatLimits {
   /// Whether they refuse any conversation but the empty one, which `transformers` refuses too.
   bool has_rules() const { return (departures & ~kNoMessages) != 0 || !contents.empty(); }
 
+  /// Whether a reply's text can get the next turn refused. A server would see that, so a client
+  /// takes no such limits from one.
+  bool looks_at_replies() const;
+
   /// Whether the two maxima hold.
   bool fits() const;
+
+  void write(Writer& writer) const;
+
+  /// Throws ProtocolError for anything out of range.
+  static ChatLimits read(Reader& reader);
 
   bool operator==(const ChatLimits&) const = default;
 };

@@ -20,13 +20,18 @@ void round_to(std::span<float> values, int fraction) {
 }
 
 // Each column gets the finest unit, down to 2^-`fraction`, in which `bits` bits hold its largest.
-void round_columns(Matrix<float>& weights, int fraction, int bits) {
-  std::vector<float> largest(weights.cols());
-  for (size_t i = 0; i < weights.rows(); ++i) {
-    for (size_t j = 0; j < weights.cols(); ++j) {
-      largest[j] = std::max(largest[j], std::abs(weights(i, j)));
+// The matrices are the parts of one, from top to bottom.
+void round_columns(std::initializer_list<Matrix<float>*> parts, int fraction, int bits) {
+  std::vector<float> largest((*parts.begin())->cols());
+  const auto for_each_weight = [&](auto visit) {
+    for (Matrix<float>* part : parts) {
+      for (size_t i = 0; i < part->rows(); ++i) {
+        for (size_t j = 0; j < part->cols(); ++j) visit((*part)(i, j), j);
+      }
     }
-  }
+  };
+  for_each_weight(
+      [&](float weight, size_t j) { largest[j] = std::max(largest[j], std::abs(weight)); });
   std::vector<double> anchors;
   std::vector<double> limits;
   for (const float value : largest) {
@@ -34,12 +39,10 @@ void round_columns(Matrix<float>& weights, int fraction, int bits) {
     anchors.push_back(std::ldexp(1.5, 52 + place));
     limits.push_back(std::ldexp(static_cast<double>(low_mask(bits - 1)), place));
   }
-  for (size_t i = 0; i < weights.rows(); ++i) {
-    for (size_t j = 0; j < weights.cols(); ++j) {
-      const double rounded = (weights(i, j) + anchors[j]) - anchors[j];
-      weights(i, j) = static_cast<float>(std::min(std::max(rounded, -limits[j]), limits[j]));
-    }
-  }
+  for_each_weight([&](float& weight, size_t j) {
+    const double rounded = (weight + anchors[j]) - anchors[j];
+    weight = static_cast<float>(std::min(std::max(rounded, -limits[j]), limits[j]));
+  });
 }
 
 void require_under(std::span<const float> weights, double limit, std::string_view name) {
@@ -61,14 +64,17 @@ void round_embeddings(Folded& model, const Formats& formats) {
   const Architecture architecture = architecture_of(model.config);
   Matrix<float>& tokens = model.token_embedding;
   require_narrow(tokens.values(), kFraction, architecture.token_embedding);
-  require_narrow(model.position_embedding.values(), kFraction, architecture.position_embedding);
-  round_columns(tokens, kFraction, formats.weight_bits());
-  round_to(model.position_embedding.values(), kFraction);
+  Matrix<float>& positions = model.position_embedding;
+  require_narrow(positions.values(), kFraction, architecture.position_embedding);
+  round_columns({&tokens, &positions}, kFraction, formats.weight_bits());
 
-  // A token's row is a product in the linear layers' ring, with a unit to spare for its truncation.
-  const double room = std::ldexp(1.0, formats.linear_bits() - 2 - formats.embedding_fraction());
-  require_under(tokens.values(), room - 1 - std::ranges::max(embedding_errors(tokens, formats)),
-                architecture.token_embedding);
+  // A token's row plus its position's is a product in the linear layers' ring, with a unit to spare
+  // for its truncation.
+  double room = std::ldexp(1.0, formats.linear_bits() - 2 - formats.embedding_fraction()) - 1 -
+                std::ranges::max(embedding_errors(model, formats));
+  if (positions.rows() != 0) room /= 2;
+  require_under(tokens.values(), room, architecture.token_embedding);
+  require_under(positions.values(), room, architecture.position_embedding);
 }
 
 void round_weights(Folded& model, const Formats& formats) {
@@ -78,7 +84,7 @@ void round_weights(Folded& model, const Formats& formats) {
     const MatrixId id = ids[index];
     Affine& affine = model.layers[index];
     require_narrow(affine.weight.values(), formats.weight_fraction(id.kind), architecture.name(id));
-    round_columns(affine.weight, formats.weight_fraction(id.kind), formats.weight_bits());
+    round_columns({&affine.weight}, formats.weight_fraction(id.kind), formats.weight_bits());
     round_to(affine.bias, formats.output_fraction(id.kind));
   });
 }

@@ -39,23 +39,18 @@ int Formats::input_fraction(MatrixKind kind) const {
   // An activation's outputs are larger than the weights that they meet, so those get an odd bit.
   // Bits beyond its own are zeros, and serve only to keep an input's error below them.
   if (kind == kMlpOut) {
-    return std::min(room(kind) / 2, nonlinear::Activation::kFraction + (is_exact() ? 0 : 2));
+    return std::min(room(kind) / 2, nonlinear::Activation::kFraction + (is_exact() ? 0 : 3));
   }
   // Elsewhere it goes to the input: rounding on shares is random, which doubles its variance.
   return (room(kind) + 1) / 2;
 }
 
 rlwe::ErrorSize Formats::input_error() const {
-  return is_exact() ? rlwe::ErrorSize{} : rlwe::masking_error();
+  return is_exact() ? rlwe::ErrorSize{} : rlwe::mask_error();
 }
 
-rlwe::ErrorSize Formats::output_error(rlwe::Precision precision) const {
-  return is_exact() ? rlwe::ErrorSize{} : rlwe::packing_error(precision);
-}
-
-rlwe::Precision Formats::precision(MatrixKind kind) const {
-  constexpr int kWidestCoarse = 9;
-  return ranges_[kind] <= kWidestCoarse ? rlwe::Precision::kCoarse : rlwe::Precision::kFine;
+rlwe::ErrorSize Formats::output_error() const {
+  return is_exact() ? rlwe::ErrorSize{} : rlwe::hint_error();
 }
 
 int Formats::qkv_fraction() const {

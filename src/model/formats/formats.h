@@ -3,7 +3,8 @@
 #include <optional>
 
 #include "crypto/he/parameters.h"
-#include "crypto/rlwe/gadget.h"
+#include "crypto/rlwe/context.h"
+#include "crypto/rlwe/errors.h"
 #include "cryptogen/linear_method.h"
 #include "model/architecture/config.h"
 #include "model/architecture/matrix_id.h"
@@ -69,16 +70,16 @@ class Formats {
 
   /// Of the one-hot vector that selects a token's embedding. An inexact method adds an error to all
   /// of its zeros too, so the one must stand far above that.
-  int one_hot_fraction() const { return is_exact() ? 0 : 19; }
+  int one_hot_fraction() const { return is_exact() ? 0 : 21; }
   int embedding_fraction() const { return one_hot_fraction() + kResidualFraction; }
 
   /// What a linear layer adds to each input and to each output, in their units.
   rlwe::ErrorSize input_error() const;
-  rlwe::ErrorSize output_error(rlwe::Precision precision) const;
+  rlwe::ErrorSize output_error() const;
 
-  /// The cheapest that keeps an output's deviation under 2^-15, or else the finest.
-  rlwe::Precision precision(MatrixKind kind) const;
-  static constexpr rlwe::Precision kEmbeddingPrecision = rlwe::Precision::kFine;
+  /// How many outputs share a hint of a prepared layer, and so each other's errors. A larger group
+  /// has less to fetch, and more to send and work out for each token. The embedding's is 1.
+  static constexpr size_t group(MatrixKind kind) { return kind == kQkv || kind == kMlpOut ? 4 : 8; }
 
   /// Of queries, keys and values in the cache, and of the weights that softmax gives.
   int qkv_fraction() const;

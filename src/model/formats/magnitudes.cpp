@@ -35,15 +35,36 @@ Ranges ranges_for(const Architecture& architecture, std::span<const Magnitudes> 
   return ranges;
 }
 
-std::vector<double> embedding_errors(const Matrix<float>& table, const Formats& formats) {
-  std::vector<double> errors(table.cols());
-  if (formats.one_hot_fraction() == 0) return errors;
-  for (size_t token = 0; token < table.rows(); ++token) {
-    for (size_t i = 0; i < table.cols(); ++i) errors[i] += std::abs(table(token, i));
+void add_column_sums(const Matrix<float>& weights, int power, std::span<double> sums) {
+  for (size_t i = 0; i < weights.rows(); ++i) {
+    for (size_t j = 0; j < weights.cols(); ++j) {
+      const double size = std::abs(weights(i, j));
+      sums[j] += power == 1 ? size : size * size;
+    }
   }
+}
+
+std::vector<double> sums_over_group(const Matrix<float>& weights, MatrixKind kind, int power) {
+  std::vector<double> own(weights.cols());
+  add_column_sums(weights, power, own);
+  const size_t group = Formats::group(kind);
+  std::vector<double> others(own.size());
+  for (size_t j = 0; j < own.size(); ++j) {
+    for (size_t other = j - j % group; other < std::min(j - j % group + group, own.size());
+         ++other) {
+      if (other != j) others[j] += own[other];
+    }
+  }
+  return others;
+}
+
+std::vector<double> embedding_errors(const Folded& model, const Formats& formats) {
+  std::vector<double> errors(model.config.shape.width);
+  if (formats.one_hot_fraction() == 0) return errors;
+  add_column_sums(model.token_embedding, 1, errors);
+  add_column_sums(model.position_embedding, 1, errors);
   const double each = std::ldexp(formats.input_error().bound, -formats.one_hot_fraction());
-  const double rest = std::ldexp(formats.output_error(Formats::kEmbeddingPrecision).bound,
-                                 -formats.embedding_fraction()) +
+  const double rest = std::ldexp(formats.output_error().bound, -formats.embedding_fraction()) +
                       std::ldexp(1.0, -Formats::kResidualFraction);
   for (double& error : errors) error = error * each + rest;
   return errors;

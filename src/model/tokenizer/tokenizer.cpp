@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/text/utf8.h"
 #include "cryptogen/error.h"
 #include "model/tokenizer/added_tokens.h"
 #include "model/tokenizer/merges.h"
@@ -77,6 +78,32 @@ std::vector<Token> Tokenizer::encode_text(std::string_view bytes,
   return tables_->encode(bytes, [markers](const AddedToken& token) {
     return !token.special && std::ranges::count(markers, token.id) == 0;
   });
+}
+
+std::string Tokenizer::encodable(std::string_view text) const {
+  const auto has_token = [this](char byte) {
+    return tables_->vocabulary.byte_tokens[static_cast<u8>(byte)] != kNoToken;
+  };
+  std::string kept;
+  while (!text.empty()) {
+    const std::string_view character = text.substr(0, text::first_sequence(text).size);
+    if (std::ranges::all_of(character, has_token)) kept += character;
+    text.remove_prefix(character.size());
+  }
+  return kept;
+}
+
+Tokenizer Tokenizer::below(size_t size) const {
+  if (size >= this->size()) return *this;
+  Vocabulary vocabulary = tables_->vocabulary;
+  vocabulary.tokens.resize(size);
+  std::erase_if(vocabulary.added, [size](const AddedToken& token) { return token.id >= size; });
+  if (find_fault(vocabulary)) {
+    throw ModelError(
+        "the tokenizer needs a token that the model lacks; save the two together, after "
+        "resize_token_embeddings");
+  }
+  return Tokenizer(std::move(vocabulary));
 }
 
 std::optional<Token> Tokenizer::find_added(std::string_view text) const {

@@ -42,6 +42,13 @@ class Tokenizer {
   /// `encode` for what must stay text: it gives no special token, nor any of `markers`.
   std::vector<Token> encode_text(std::string_view bytes, std::span<const Token> markers = {}) const;
 
+  /// `text` less the characters that `encode` would refuse.
+  std::string encodable(std::string_view text) const;
+
+  /// The same tokenizer without the added tokens whose ids are `size` or more, for a model that was
+  /// saved without them. Their spellings are then text.
+  Tokenizer below(size_t size) const;
+
   /// The added token that is spelt so, if there is one.
   std::optional<Token> find_added(std::string_view text) const;
 

@@ -12,7 +12,7 @@ namespace {
 //   the 256 byte tokens
 //   each merge's three ids, packed as narrowly as the vocabulary allows
 //   each added token's text, id and flags
-//   add_prefix_space, the splitting's two choices, ignore_merges and the start token
+//   add_prefix_space, the splitting's two choices, ignore_merges, the start token and prompt_fault
 constexpr int kLengthBits = bit_length(kMaxTokenBytes);
 
 constexpr u32 kStripsLeft = 1;
@@ -62,6 +62,8 @@ std::optional<std::string> find_fault(const Vocabulary& vocabulary) {
       return fmt::format("the token for byte {} does not spell it", byte);
     }
   }
+  // Or a text could be refused for a byte that it does not hold.
+  if (add_prefix_space && byte_tokens[' '] == kNoToken) return "the prefix space has no token";
   for (size_t rank = 0; rank < merges.size(); ++rank) {
     const auto [left, right, result] = merges[rank];
     if (!exists(left) || !exists(right) || !exists(result) ||
@@ -107,6 +109,7 @@ Bytes serialize_vocabulary(const Vocabulary& vocabulary) {
   writer.put_u32(vocabulary.splitting.pattern);
   writer.put_u32(vocabulary.ignore_merges ? 1 : 0);
   writer.put_u32(vocabulary.start);
+  writer.put_u32(static_cast<u32>(vocabulary.prompt_fault));
   return writer.take();
 }
 
@@ -148,6 +151,8 @@ Vocabulary deserialize_vocabulary(std::span<const u8> bytes) {
           get_at_most(reader, Splitting::kLlama3OneDigit, "a splitting"))};
   vocabulary.ignore_merges = get_at_most(reader, 1, "a flag") != 0;
   vocabulary.start = reader.get_u32();
+  vocabulary.prompt_fault = static_cast<PromptFault>(
+      get_at_most(reader, static_cast<u32>(PromptFault::kUnknownStart), "a prompt's fault"));
   reader.finish();
 
   if (const auto fault = find_fault(vocabulary)) reject(*fault);

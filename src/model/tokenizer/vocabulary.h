@@ -60,10 +60,10 @@ struct Vocabulary {
   Splitting splitting;
   bool ignore_merges = false;  // A word that is a token is taken whole.
   Token start = kNoToken;      // What goes before a prompt.
-
-  // The rest is not serialized.
   PromptFault prompt_fault = PromptFault::kNone;
-  std::map<std::string, std::string> roles;  // The text of eos_token and the like.
+
+  // The text of each special token that has a role, such as eos_token. It is not serialized.
+  std::map<std::string, std::string> roles;
 };
 
 /// What is wrong with a vocabulary, if anything. In a sound one every id is in range, and BPE's

@@ -10,13 +10,18 @@ namespace cryptogen::model {
 using blas::multiply;
 using blas::view;
 
-double BlockProof::input_error(MatrixKind kind) const {
-  return formats_->input_error().bound * unit(formats_->input_fraction(kind));
+BlockProof::BlockProof(const Folded& model, const Formats& formats, size_t block)
+    : model_(&model), formats_(&formats), block_(block) {
+  for (const MatrixKind kind : kMatrixKinds) {
+    if ((kind == kHead) != (block == shape().blocks)) continue;
+    output_errors_[kind] =
+        formats.output_error().bound * unit(formats.output_fraction(kind)) +
+        input_error(kind) * largest(sums_over_group(layer(kind).weight, kind, 1));
+  }
 }
 
-double BlockProof::output_error(MatrixKind kind) const {
-  return formats_->output_error(formats_->precision(kind)).bound *
-         unit(formats_->output_fraction(kind));
+double BlockProof::input_error(MatrixKind kind) const {
+  return formats_->input_error().bound * unit(formats_->input_fraction(kind));
 }
 
 double BlockProof::input_length(MatrixKind kind) const {
@@ -93,7 +98,7 @@ std::vector<Magnitudes> prove_blocks(const Folded& model, const Formats& formats
   });
 
   double residual = longest_row(model.token_embedding) + longest_row(model.position_embedding) +
-                    norm(embedding_errors(model.token_embedding, formats)) +
+                    norm(embedding_errors(model, formats)) +
                     nonlinear::LayerNorm::headroom(shape.width, model.config.epsilon);
   for (Magnitudes& block : bounds) block[kResidualNorm] = residual += block[kResidualNorm];
 

@@ -14,8 +14,8 @@ namespace cryptogen::model {
 /// What one block's proof has found. Its bound for the residual is what it can add to that norm.
 class BlockProof {
  public:
-  BlockProof(const Folded& model, const Formats& formats, size_t block)
-      : model_(&model), formats_(&formats), block_(block) {}
+  /// The block after the last has only the head.
+  BlockProof(const Folded& model, const Formats& formats, size_t block);
 
   const Shape& shape() const { return model_->config.shape; }
   const Formats& formats() const { return *formats_; }
@@ -28,7 +28,7 @@ class BlockProof {
 
   /// What a linear layer's own errors can add to each element of its input and of its output.
   double input_error(MatrixKind kind) const;
-  double output_error(MatrixKind kind) const;
+  double output_error(MatrixKind kind) const { return output_errors_[kind]; }
 
   /// Of a norm's output, as the matrix after it gets it.
   double input_length(MatrixKind kind) const;
@@ -51,6 +51,7 @@ class BlockProof {
   const Folded* model_;
   const Formats* formats_;
   size_t block_;
+  std::array<double, kMatrixKinds.size()> output_errors_{};
   Magnitudes bounds_{};
 };
 

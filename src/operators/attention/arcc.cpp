@@ -209,7 +209,7 @@ he::Noise tail_noise_limit(const he::Context& context, const Packing& packing, s
   const he::NoiseModel& model = context.noise();
   const double growth = (arcc_noise(model, packing, {1}) * queries).variance;
   const he::Noise limit{he::Sanitiser::allowance(context).variance * kTailsPart / growth};
-  return std::max(limit, model.upload() + model.rounding());
+  return std::max(limit, model.upload() * 2);
 }
 
 }  // namespace cryptogen::attention

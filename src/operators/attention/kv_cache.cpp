@@ -47,7 +47,6 @@ void KvCache::rewind(convert::ShareConverter& converter, size_t tokens) {
   blocks_.resize(kept);
   if (tokens >= tail_.tokens) return;
 
-  free_places_.clear();
   tail_.tokens = tokens;
   tail_.keys.resize(ceil_div(tokens, packing_->inner_tokens()));
   tail_.values.resize(tail_.keys.size());
@@ -61,7 +60,6 @@ void KvCache::settle(convert::ShareConverter& converter) {
 void KvCache::restore(std::vector<Segment> blocks) {
   blocks_ = std::move(blocks);
   tail_ = {};
-  free_places_.clear();
 }
 
 KvCache::Opened KvCache::open(convert::ShareConverter& converter) const {
@@ -83,50 +81,21 @@ void KvCache::append(convert::ShareConverter& converter, std::span<const u64> ke
   const Meter::Scope scope(converter.meter(), kConcatenation);
   if (tail_.tokens == kBlockTokens) settle(converter);
 
-  if (free_places_.empty()) {
-    start_tail_ciphertext(converter, key, value);
-  } else {
-    fill_place(converter, key, value);
-  }
-  ++tail_.tokens;
-}
-
-void KvCache::start_tail_ciphertext(convert::ShareConverter& converter, std::span<const u64> key,
-                                    std::span<const u64> value) {
-  for (size_t place = 1; place < packing_->inner_tokens(); ++place) {
-    free_places_.push_back({converter.draw_masks(key.size()), converter.draw_masks(value.size())});
-  }
-  std::vector<he::Ciphertext> fresh = converter.to_ciphertexts(2, [&](size_t i, he::Slots& slots) {
-    packing_->pack_inner(i == 0 ? key : value, 0, slots);
-    size_t place = packing_->inner_tokens();
-    for (const Masks& masks : free_places_) {
-      packing_->pack_inner(i == 0 ? masks.key : masks.value, --place, slots);
-    }
-  });
-  tail_.keys.push_back(std::move(fresh[0]));
-  tail_.values.push_back(std::move(fresh[1]));
-}
-
-void KvCache::fill_place(convert::ShareConverter& converter, std::span<const u64> key,
-                         std::span<const u64> value) {
-  if (tail_.keys.back().noise + converter.context().noise().rounding() > noise_limit_) {
+  const size_t place = tail_.tokens % packing_->inner_tokens();
+  if (place > 0 && tail_.keys.back().noise + converter.context().noise().upload() > noise_limit_) {
     refresh(converter);
   }
-  const size_t place = packing_->inner_tokens() - free_places_.size();
-  // The masks are given up before anything is sent, so that not even a failure leaves them for
-  // reuse.
-  Masks masks = std::move(free_places_.back());
-  free_places_.pop_back();
-
-  const mpc::Ring ring = converter.ring();
-  const auto fill = [&](he::Ciphertext& ciphertext, std::span<const u64> token, mpc::Words masked) {
-    for (size_t i = 0; i < masked.size(); ++i) masked[i] = ring.subtract(token[i], masked[i]);
-    converter.add_masked(ciphertext, masked, [&](std::span<const u64> opened, he::Slots& slots) {
-      packing_->pack_inner(opened, place, slots);
-    });
-  };
-  fill(tail_.keys.back(), key, std::move(masks.key));
-  fill(tail_.values.back(), value, std::move(masks.value));
+  std::vector<he::Ciphertext> fresh = converter.to_ciphertexts(2, [&](size_t i, he::Slots& slots) {
+    packing_->pack_inner(i == 0 ? key : value, place, slots);
+  });
+  if (place == 0) {
+    tail_.keys.push_back(std::move(fresh[0]));
+    tail_.values.push_back(std::move(fresh[1]));
+  } else {
+    converter.add(tail_.keys.back(), fresh[0]);
+    converter.add(tail_.values.back(), fresh[1]);
+  }
+  ++tail_.tokens;
 }
 
 void KvCache::compact(convert::ShareConverter& converter, size_t short_blocks) {
@@ -137,7 +106,6 @@ void KvCache::compact(convert::ShareConverter& converter, size_t short_blocks) {
   if (first == blocks_.end() && tail_.tokens == 0) return;
 
   const Meter::Scope scope(converter.meter(), kRefresh);
-  free_places_.clear();
   Opened opened;
   for (Segment& block : std::span(first, blocks_.end())) {
     open_block(converter, std::move(block), opened);

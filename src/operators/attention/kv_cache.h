@@ -21,13 +21,6 @@ class KvCache {
   /// The tail is refreshed before its noise would pass `noise_limit`.
   KvCache(const Packing& packing, he::Noise noise_limit);
 
-  /// A copy could use a mask a second time.
-  KvCache(const KvCache&) = delete;
-  KvCache& operator=(const KvCache&) = delete;
-  KvCache(KvCache&&) = default;
-  KvCache& operator=(KvCache&&) = default;
-  ~KvCache() = default;
-
   /// A short block costs as much as a full one. A compaction leaves no more than this.
   static constexpr size_t kMostShortBlocks = 2;
 
@@ -51,10 +44,8 @@ class KvCache {
   /// Slot-aware concatenation, after the paper's Algorithm 1: the token takes the tail's next
   /// place.
   ///
-  /// A ciphertext's first token is uploaded with uniform masks in all the other places. Each later
-  /// token is opened to the server less its place's mask, and added as a plaintext.
-  /// Error: none. Cost: 2 uploads for a first token, and 2 residues modulo p for each feature of a
-  /// later one. Rounds: 1, which the query's upload shares. Reveals nothing.
+  /// The token is uploaded in its place, with zeros in all the others, and added to the tail.
+  /// Error: none. Cost: 2 uploads. Rounds: 1, which the query's upload shares. Reveals nothing.
   /// A full tail is compacted first, for 2 more rounds and a return and an upload of each of its
   /// ciphertexts.
   void append(convert::ShareConverter& converter, std::span<const u64> key,
@@ -80,16 +71,6 @@ class KvCache {
   Opened open(convert::ShareConverter& converter) const;
 
  private:
-  /// What one free place of the tail holds, as this party's shares.
-  struct Masks {
-    mpc::Words key, value;
-  };
-
-  void start_tail_ciphertext(convert::ShareConverter& converter, std::span<const u64> key,
-                             std::span<const u64> value);
-  void fill_place(convert::ShareConverter& converter, std::span<const u64> key,
-                  std::span<const u64> value);
-
   /// Leaves no tail, and room for `short_blocks` more short blocks. The tail goes to the client
   /// masked and comes back as a fresh outer-packed block; to make room, so do the blocks before it.
   void compact(convert::ShareConverter& converter, size_t short_blocks);
@@ -99,15 +80,13 @@ class KvCache {
   void store_blocks(convert::ShareConverter& converter, std::span<const u64> keys,
                     std::span<const u64> values);
 
-  /// The tail's last ciphertexts go to the client masked, and come back fresh, with the same masks
-  /// in their free places.
+  /// The tail's last ciphertexts go to the client masked, and come back fresh.
   void refresh(convert::ShareConverter& converter);
 
   const Packing* packing_;
   he::Noise noise_limit_;
   std::vector<Segment> blocks_;
   Segment tail_;
-  std::vector<Masks> free_places_;  // of the tail's last ciphertexts, the next one last
   size_t refreshes_ = 0;
 };
 

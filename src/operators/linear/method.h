@@ -1,12 +1,14 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "base/matrix.h"
 #include "crypto/convert/share_converter.h"
-#include "crypto/rlwe/gadget.h"
+#include "crypto/rlwe/hint.h"
+#include "cryptogen/progress.h"
 
 // What the secure engine asks of a way to multiply shares by the server's matrices.
 
@@ -24,7 +26,7 @@ struct MatrixSpec {
 
   Dimensions size;
   Role role;
-  rlwe::Precision precision = rlwe::Precision::kFine;  ///< an exact method ignores it
+  size_t group = 1;  ///< outputs that share a hint: a power of two, up to 16
 
   /// The operator that its product is charged to. A method has its own name for a block's.
   std::string_view operator_name(std::string_view in_block) const {
@@ -33,7 +35,13 @@ struct MatrixSpec {
   }
 };
 
-/// One party's half of a model's linear layers, on one connection.
+/// What a client fetches once from a server, and keeps in memory across keys and connections.
+struct Hints {
+  std::optional<Seed> id;  ///< the server's name for them, once they are whole
+  std::vector<Buffer<rlwe::Hint>> matrices;
+};
+
+/// One party's half of a model's linear layers, under one key.
 class Layers {
  public:
   virtual ~Layers() = default;
@@ -41,8 +49,6 @@ class Layers {
   /// Shares of x W from shares of x, in the method's ring, for up to 256 tokens end to end.
   /// Both parties call it together. Reveals nothing.
   virtual mpc::Words multiply(size_t matrix, std::span<const u64> x) = 0;
-
-  virtual Preparation preparation() const { return {}; }
 };
 
 /// The server's matrices, in a method's own form. Once all are added, connections may share them.
@@ -53,8 +59,11 @@ class Weights {
   /// Matrices are numbered in the order in which they are added.
   virtual void add(const MatrixSpec& spec, Matrix<i32> weights) = 0;
 
+  /// See Method::fetch_hints.
+  virtual void send_hints(net::Link& /*link*/) const {}
+
   /// The server's half. This and `converter` must outlive it.
-  virtual std::unique_ptr<Layers> serve(convert::ShareConverter& converter, Prg prg) const = 0;
+  virtual std::unique_ptr<Layers> serve(convert::ShareConverter& converter) const = 0;
 };
 
 /// It must outlive all that it makes.
@@ -74,17 +83,20 @@ class Method {
   /// A bound on the noise that one `multiply` asks the flood to hide.
   virtual he::Noise flooded_noise(const MatrixSpec& spec, size_t tokens) const = 0;
 
-  /// About how much memory the server needs for one matrix: once, and for each connection.
+  /// About how much memory one matrix takes at the server, and at each client.
   virtual u64 weight_bytes(const MatrixSpec& spec) const = 0;
-  virtual u64 connection_bytes(const MatrixSpec& spec) const = 0;
-
-  /// About how much the client keeps for one matrix.
   virtual u64 client_bytes(const MatrixSpec& /*spec*/) const { return 0; }
 
-  virtual std::unique_ptr<Weights> make_weights() const = 0;
+  /// `prg` blinds the hints, so it must serve no other weights.
+  virtual std::unique_ptr<Weights> make_weights(Prg prg) const = 0;
 
-  /// The client's half. `converter` must outlive it.
-  virtual std::unique_ptr<Layers> connect(std::vector<MatrixSpec> specs,
+  /// Replaces `hints` by the server's, unless they have the same id. They must be empty or for the
+  /// same `specs`. `progress` hears of the stage "fetching hints", in bytes.
+  virtual void fetch_hints(net::Link& /*link*/, std::span<const MatrixSpec> /*specs*/,
+                           Hints& /*hints*/, const Progress& /*progress*/) const {}
+
+  /// The client's half. `hints` and `converter` must outlive it.
+  virtual std::unique_ptr<Layers> connect(std::vector<MatrixSpec> specs, const Hints& hints,
                                           convert::ShareConverter& converter, Prg prg) const = 0;
 };
 

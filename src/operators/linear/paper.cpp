@@ -58,7 +58,7 @@ class PaperWeights final : public Weights {
                          spec.role == MatrixSpec::kBlock ? std::move(weights) : Matrix<i32>()});
   }
 
-  std::unique_ptr<Layers> serve(convert::ShareConverter& converter, Prg /*prg*/) const override {
+  std::unique_ptr<Layers> serve(convert::ShareConverter& converter) const override {
     return std::make_unique<PaperLayers>(specs_, matrices_, converter);
   }
 
@@ -94,14 +94,12 @@ class PaperMethod final : public Method {
     return plaintexts * context_->limbs() * context_->slots() * sizeof(u64) + kept * sizeof(i32);
   }
 
-  u64 connection_bytes(const MatrixSpec& /*spec*/) const override { return 0; }
-
-  std::unique_ptr<Weights> make_weights() const override {
+  std::unique_ptr<Weights> make_weights(Prg /*prg*/) const override {
     return std::make_unique<PaperWeights>(*context_);
   }
 
-  std::unique_ptr<Layers> connect(std::vector<MatrixSpec> specs, convert::ShareConverter& converter,
-                                  Prg /*prg*/) const override {
+  std::unique_ptr<Layers> connect(std::vector<MatrixSpec> specs, const Hints& /*hints*/,
+                                  convert::ShareConverter& converter, Prg /*prg*/) const override {
     return std::make_unique<PaperLayers>(std::move(specs), std::span<PaperMatrix>(), converter);
   }
 

@@ -5,7 +5,6 @@
 #include <numbers>
 #include <stdexcept>
 
-#include "crypto/convert/squares.h"
 #include "crypto/mpc/scale.h"
 #include "crypto/mpc/truncate.h"
 
@@ -13,8 +12,7 @@ namespace cryptogen::nonlinear {
 namespace {
 
 using convert::kSquareBits;
-
-constexpr size_t kNormSlice = 16384;
+using convert::Squaring;
 
 // The fewest units under the squares. It keeps norm_bound under 1.03 whatever epsilon is.
 constexpr double kLeastFloor = 512;
@@ -44,9 +42,11 @@ LayerNorm::LayerNorm(size_t width, double epsilon, int norm_bits)
       excess_floor_(
           std::ldexp(static_cast<double>(floor_) - exact_floor(width, epsilon, coarse_fraction_),
                      -2 * coarse_fraction_)),
-      square_ring_(convert::square_ring()),
-      inverse_sqrt_(squares_domain(floor_, norm_bits, coarse_fraction_), square_ring_),
-      ring_bits_(kFraction + inverse_sqrt_.fraction() + 3) {}
+      square_rings_{square_ring(Squaring::kByOt), square_ring(Squaring::kByBfv)},
+      inverse_sqrts_{
+          InverseRoot(squares_domain(floor_, norm_bits, coarse_fraction_), square_rings_[0]),
+          InverseRoot(squares_domain(floor_, norm_bits, coarse_fraction_), square_rings_[1])},
+      ring_bits_(kFraction + inverse_sqrts_[0].fraction() + 3) {}
 
 double LayerNorm::headroom(size_t width, double epsilon) {
   const double coarsest_unit = std::ldexp(1.0, kMaxNormBits - kSquareBits / 2);
@@ -63,16 +63,14 @@ double LayerNorm::norm_bound(int output_fraction) const {
          std::ldexp(std::sqrt(static_cast<double>(width_)), -output_fraction);
 }
 
-mpc::Shares LayerNorm::operator()(mpc::Party& party, convert::Triples& triples,
+mpc::Shares LayerNorm::operator()(mpc::Party& party, convert::ShareConverter& converter,
                                   const mpc::Shares& x, int output_fraction, mpc::Ring to) const {
-  const mpc::Rows rows(x.size() / width_, width_);
-  mpc::Shares squares =
-      in_slices(truncate(party, x, coarse_fraction_, square_ring_), rows, kNormSlice,
-                [&](const mpc::Shares& coarse, const mpc::Rows& slice) {
-                  return sum_of_squares(party, triples, coarse, slice);
-                });
+  const auto way = static_cast<size_t>(convert::squaring_for(x.size()));
+  mpc::Shares squares = sum_of_squares(
+      party, converter, truncate(party, x, coarse_fraction_, square_rings_[way]), width_);
   party.add_constant(squares, floor_);
-  const mpc::Shares factors = inverse_sqrt_(party, squares, ring());
+  const mpc::Shares factors = inverse_sqrts_[way](party, squares, ring());
+  const mpc::Rows rows(factors.size(), width_);
   return truncate(party, scale_rows(party, x, rows, factors), output_fraction, to);
 }
 
@@ -83,9 +81,9 @@ void LayerNorm::operator()(std::span<i64> row, int output_fraction, Dither& dith
   for (const i64 x : coarse) squares += i128{x} * x;
   if (squares >> kSquareBits != 0) throw std::range_error("a norm left its range");
 
-  const i64 factor = inverse_sqrt_(static_cast<i64>(squares));
+  const i64 factor = inverse_sqrts_[0](static_cast<i64>(squares));
   for (i64& x : row) x *= factor;
-  dither.truncate(row, ring_bits_, kFraction + inverse_sqrt_.fraction() - output_fraction);
+  dither.truncate(row, ring_bits_, kFraction + inverse_sqrts_[0].fraction() - output_fraction);
 }
 
 }  // namespace cryptogen::nonlinear

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "crypto/convert/triples.h"
+#include "crypto/convert/squares.h"
 #include "operators/nonlinear/clear.h"
 #include "operators/nonlinear/inverse_root.h"
 
@@ -11,8 +11,8 @@ namespace cryptogen::nonlinear {
 /// It takes no mean itself, so it is RMSNorm too.
 ///
 /// Error: InverseRoot's, and the rounding of x before it is squared.
-/// Cost for GPT-2: 25 OTs and 136 bytes for an element, and an InverseRoot for a row.
-/// Rounds: 5, 2 for each 16,384 elements, and the triples'.
+/// Cost for GPT-2: 2 OTs and 87 bytes for an element, an InverseRoot for a row, and the squares'.
+/// Rounds: 5, and the squares'; see convert::Squaring.
 class LayerNorm {
  public:
   /// Inputs have this many fraction bits.
@@ -38,8 +38,8 @@ class LayerNorm {
   /// probability under 2^-60.
   double norm_bound(int output_fraction) const;
 
-  mpc::Shares operator()(mpc::Party& party, convert::Triples& triples, const mpc::Shares& x,
-                         int output_fraction, mpc::Ring to) const;
+  mpc::Shares operator()(mpc::Party& party, convert::ShareConverter& converter,
+                         const mpc::Shares& x, int output_fraction, mpc::Ring to) const;
 
   /// The clear twin, for one row, in place.
   void operator()(std::span<i64> row, int output_fraction, Dither& dither) const;
@@ -49,8 +49,8 @@ class LayerNorm {
   int coarse_fraction_;  // of x when it is squared: as much as their ring has room for
   i64 floor_;            // what is added to the squares, in their units
   double excess_floor_;
-  mpc::Ring square_ring_;
-  InverseRoot inverse_sqrt_;
+  std::array<mpc::Ring, 2> square_rings_;     // by convert::Squaring
+  std::array<InverseRoot, 2> inverse_sqrts_;  // one function, of shares in each of those
   int ring_bits_;
 };
 

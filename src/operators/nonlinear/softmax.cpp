@@ -30,6 +30,21 @@ constexpr int kShiftedRing = kPowerBits + kPowerFraction + kMostSteps * kStep + 
 
 constexpr size_t kSoftmaxSlice = 131072;
 
+// Filler is lowered by twice the range of z and by these steps, so it lies too far below any other
+// score to count. A range of at least 2^kLeastPaddedBits keeps it within four times that range.
+constexpr u64 kFillerSteps = 2 * (kMostSteps + 1);
+constexpr int kLeastPaddedBits = 5;
+
+void lower_filler(mpc::Shares& z, const mpc::Rows& rows, size_t filler, u64 steps) {
+  // Every score is visited, so that the time does not show how many are filler.
+  for (size_t row = 0; row < rows.count(); ++row) {
+    const std::span values = rows.of(std::span(z.values), row);
+    for (size_t i = 0; i < values.size(); ++i) {
+      values[i] = z.ring.subtract(values[i], i < filler ? steps : 0);
+    }
+  }
+}
+
 int normalising_ring(const InverseRoot& reciprocal) {
   return kPowerFraction + reciprocal.fraction() + 3;
 }
@@ -69,13 +84,16 @@ const InverseRoot& Softmax::reciprocal(size_t longest_row) const {
   return reciprocals_.at(static_cast<size_t>(ceil_log2(longest_row)));
 }
 
-mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows) const {
+mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows,
+                            Filler filler) const {
   // 1. Each party cuts its share into its part of z and its a or b.
-  const Ring whole = Ring::power_of_two(whole_bits_ + 2);
+  const int range_bits = filler ? std::max(whole_bits_, kLeastPaddedBits) : whole_bits_;
+  const Ring whole = Ring::power_of_two(range_bits + (filler ? 4 : 2));
   mpc::Words parts =
       truncate(party, x, kFraction, Ring::power_of_two(whole.bits() + kPartBits)).values;
   mpc::Shares z{whole, 0, parts};
   for (u64& value : z.values) value >>= kPartBits;
+  if (filler) lower_filler(z, rows, *filler, (u64{2} << range_bits) + kFillerSteps);
   for (u64& value : parts) value = power_of_part_[value & low_mask(kPartBits)];
 
   // 2. How many steps each term lies below the largest.
@@ -100,12 +118,13 @@ mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::
   return select(party, steps.are_all, power);
 }
 
-mpc::Shares Softmax::operator()(mpc::Party& party, const mpc::Shares& x,
-                                const mpc::Rows& rows) const {
+mpc::Shares Softmax::operator()(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows,
+                                Filler filler) const {
   return in_slices(x, rows, kSoftmaxSlice, [&](const mpc::Shares& scores, const mpc::Rows& slice) {
     const InverseRoot& inverse = reciprocal(slice.longest());
     const Ring ring = Ring::power_of_two(normalising_ring(inverse));
-    const mpc::Shares terms = truncate(party, powers(party, scores, slice), kPowerFraction, ring);
+    const mpc::Shares terms =
+        truncate(party, powers(party, scores, slice, filler), kPowerFraction, ring);
     const mpc::Shares factors = inverse(party, sum(terms, slice), ring);
     return truncate(party, scale_rows(party, terms, slice, factors), output_fraction_, x.ring);
   });

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "operators/nonlinear/clear.h"
 #include "operators/nonlinear/inverse_root.h"
 
@@ -29,15 +31,22 @@ class Softmax {
   /// A bound on the sum of a row of results, which are never negative: a little over 1.
   double sum_bound(size_t length) const;
 
-  /// The result is in x's ring.
-  mpc::Shares operator()(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows) const;
+  /// How many of each row's first scores are padding. Both parties know whether there is a number,
+  /// and the server's is zero.
+  using Filler = std::optional<size_t>;
+
+  /// The result is in x's ring. It is exactly zero for filler, in any row that has another score:
+  /// the client lowers its shares of those, in a ring that is two bits wider.
+  mpc::Shares operator()(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows,
+                         Filler filler = {}) const;
 
   /// The clear twin, in place, for one row that has kFraction fraction bits already.
   void operator()(std::span<i64> row, Dither& dither) const;
 
  private:
   /// 2^(x - 4 times the row's largest z), in [0, 256).
-  mpc::Shares powers(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows) const;
+  mpc::Shares powers(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows,
+                     Filler filler) const;
 
   const InverseRoot& reciprocal(size_t longest_row) const;
 

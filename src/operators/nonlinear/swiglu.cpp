@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "crypto/convert/products.h"
 #include "crypto/mpc/truncate.h"
 
 namespace cryptogen::nonlinear {
@@ -16,7 +17,7 @@ SwiGlu::SwiGlu(size_t inner, int input_bits, int room)
       gate_fraction_(std::min(room - up_fraction_, Parabolas::kFraction)),
       silu_(exact_silu, kFormat, input_bits, gate_fraction_) {}
 
-mpc::Shares SwiGlu::operator()(mpc::Party& party, convert::Triples& triples,
+mpc::Shares SwiGlu::operator()(mpc::Party& party, convert::ShareConverter& converter,
                                const mpc::Shares& x) const {
   mpc::Shares gates{x.ring, x.fraction, {}};
   mpc::Shares ups = gates;
@@ -24,9 +25,9 @@ mpc::Shares SwiGlu::operator()(mpc::Party& party, convert::Triples& triples,
     gates.append(x.slice(first, inner_));
     ups.append(x.slice(first + inner_, inner_));
   }
-  gates = silu_(party, gates, triples.ring());
-  ups = truncate(party, std::move(ups), up_fraction_, triples.ring());
-  return triples.multiply(party, gates, ups);
+  gates = silu_(party, gates, converter.ring());
+  ups = truncate(party, std::move(ups), up_fraction_, converter.ring());
+  return convert::multiply(party, converter, gates, ups);
 }
 
 void SwiGlu::operator()(std::span<i64> row, Dither& dither) const {

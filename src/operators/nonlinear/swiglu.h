@@ -1,6 +1,6 @@
 #pragma once
 
-#include "crypto/convert/triples.h"
+#include "crypto/convert/share_converter.h"
 #include "operators/nonlinear/activation.h"
 
 namespace cryptogen::nonlinear {
@@ -8,10 +8,10 @@ namespace cryptogen::nonlinear {
 double exact_silu(double x);
 
 /// SiLU(gate) times up, from Shazeer, "GLU Variants Improve Transformer" (2020). A row is all its
-/// gates and then all its ups. SiLU is an Activation, and the product takes a triple modulo p.
+/// gates and then all its ups. SiLU is an Activation, and the product is convert::multiply.
 ///
 /// Error: kError on SiLU, and each factor's rounding.
-/// Cost for SmolLM2: 34 OTs and 215 bytes for a product. Rounds: 9, and the triples'.
+/// Cost for SmolLM2: 34 OTs and 196 bytes for a product, or 243 in a lone token. Rounds: 10.
 class SwiGlu {
  public:
   /// Parabolas one unit wide, on [-16, 16).
@@ -29,7 +29,8 @@ class SwiGlu {
   int fraction() const { return gate_fraction_ + up_fraction_; }
 
   /// The products, modulo p, before any truncation.
-  mpc::Shares operator()(mpc::Party& party, convert::Triples& triples, const mpc::Shares& x) const;
+  mpc::Shares operator()(mpc::Party& party, convert::ShareConverter& converter,
+                         const mpc::Shares& x) const;
 
   /// The clear twin, for one row that has Activation::kFraction fraction bits already. The products
   /// replace the gates.

@@ -52,6 +52,10 @@ TEST_F(Failure, WrongUsage) {
   expect_error(run(on_model({"generate", "--top-p", "2"})), 2, "top-p must be from 0 to 1");
   expect_error(run({"generate", "--tls"}), 2, "--server");
   expect_error(run({"generate", "--engine", "float", "--prompt-cache", "a"}), 2, "secure engine");
+  expect_error(run({"generate", "--engine", "float", "--pad", "8"}), 2, "leave out --pad");
+  expect_error(run({"chat", "--pad", "8", "--prompt-cache", "a"}), 2, "excludes");
+  expect_error(run(on_model({"generate", "--pad", "161", "-p", "a"})), 2, "context of 160");
+  expect_error(run(on_model({"generate", "--pad", "2", "-p", "123"})), 2, "raise --pad");
   expect_error(run(on_model({"bench", "-d", "159"})), 2, "context of 160");
 }
 

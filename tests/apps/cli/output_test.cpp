@@ -257,9 +257,8 @@ TEST_F(Output, BenchDividesEachPhaseAmongItsOperators) {
     bytes += part["bytes"]["median"].get<double>();
   }
   EXPECT_NEAR(bytes, decode["bytes"]["median"], 100) << "all but the request";
-  for (const char* name :
-       {"embedding", "preparing", "linear", "unused batches", "ARCC", "concatenation", "softmax",
-        "GELU", "LayerNorm", "head", "argmax", "OT"}) {
+  for (const char* name : {"embedding", "linear", "ARCC", "concatenation", "softmax", "GELU",
+                           "LayerNorm", "head", "argmax", "OT"}) {
     EXPECT_GT(operators.at(name)["seconds"]["median"], 0) << name;
   }
   // Two blocks, whose caches have one block and a tail, each a ciphertext deep.
@@ -283,18 +282,6 @@ TEST_F(Output, BenchShowsThePapersLayersIfAsked) {
   EXPECT_EQ(products(2, "preparing"), -1);
 }
 
-TEST_F(Output, DecodePaysForTheBatchesThatPrefillLeft) {
-  const auto bytes = [&](const char* count) {
-    const Json timings =
-        json({"generate", "-p", "a", "-n", count, "--ignore-eos", "--json"})["timings"];
-    return std::pair<double, double>(timings["prefill"]["bytes"], timings["decode"]["bytes"]);
-  };
-  const auto [alone, nothing] = bytes("1");
-  EXPECT_EQ(nothing, 0);
-  // The head alone has a reply for each 32 of its outputs, and 63 of its 64 tokens are left.
-  EXPECT_GT(alone - bytes("2").first, 9 * 2048 * 31 / 8);
-}
-
 TEST_F(Output, WithoutTheCacheEachStepPaysForTheWholeText) {
   const Json result =
       json({"generate", "-p", "a", "-n", "3", "--ignore-eos", "--no-kv-cache", "--json"});
@@ -302,10 +289,10 @@ TEST_F(Output, WithoutTheCacheEachStepPaysForTheWholeText) {
   direct_.expect_greedy(result["prompt_tokens"], result["tokens"], kNearTie);
   const Json cached = json({"generate", "-p", "a", "-n", "3", "--ignore-eos", "--json"});
   const double step = cached["timings"]["decode"]["bytes"].get<double>() / 2;
-  EXPECT_GT(result["timings"]["decode"]["bytes"], 5 * step) << "two tokens, then three";
+  EXPECT_GT(result["timings"]["decode"]["bytes"], 4.5 * step) << "five tokens, two with a head";
 
   const Json rows = json({"bench", "-p1", "-n1", "-r1", "--no-kv-cache", "--json"})["results"];
-  EXPECT_GT(rows[2]["bytes"]["median"], 2 * step);
+  EXPECT_GT(rows[2]["bytes"]["median"], 1.8 * step);
 }
 
 TEST_F(Output, BenchWritesTables) {

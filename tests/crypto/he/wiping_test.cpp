@@ -12,8 +12,7 @@
 #include <vector>
 
 #include "crypto/he/fixture.h"
-#include "crypto/rlwe/secret_key.h"
-#include "operators/linear/prepared/batch.h"
+#include "crypto/rlwe/fresh_secret.h"
 
 namespace cryptogen::he {
 namespace {
@@ -22,7 +21,7 @@ namespace {
 thread_local std::vector<u64>* freed_polynomials = nullptr;
 
 void note_freed(void* memory) {
-  constexpr size_t kWords = 1024;
+  constexpr size_t kWords = rlwe::kDegree;
   if (freed_polynomials == nullptr || malloc_usable_size(memory) < kWords * sizeof(u64)) return;
   const std::span words(static_cast<const u64*>(memory), kWords);
   const bool is_constant = std::ranges::adjacent_find(words, std::not_equal_to()) == words.end();
@@ -78,15 +77,10 @@ TEST_F(Wiping, DecryptionLeavesOnlyWhatWasReceivedAndThePlaintext) {
   EXPECT_EQ(freed, (std::set{c1[0][0], slots[0]}));
 }
 
-TEST_F(Wiping, APreparedMaskLeavesNeitherItsSeedNorItsProduct) {
+TEST_F(Wiping, AFreshSecretLeavesNeitherItselfNorItsProductsNorItsMasks) {
   const rlwe::Context ring;
-  rlwe::Poly a = ring.uniform({});
-  rlwe::Poly mask;
-  const auto freed = freed_by([&] {
-    const auto seeds = linear::draw_seeds(prg, 512);
-    Prg errors(seeds[0]);
-    mask = rlwe::SecretKey(ring, prg).mask(std::move(a), errors);
-  });
+  const auto a = ring.public_vectors(2);
+  const auto freed = freed_by([&] { rlwe::FreshSecret::draw(ring, a, prg); });
   EXPECT_TRUE(freed.empty());
 }
 

@@ -16,6 +16,8 @@
 namespace cryptogen::mpc {
 namespace {
 
+constexpr std::array<u64, 5> kFactors = {31, 29, 27, 25, 7};
+
 using test::as_both;
 using test::Integers;
 using test::integers_under;
@@ -183,9 +185,11 @@ TEST(SumOfSquares, HoldsModuloEveryFactor) {
     Integers expected(rows.count());
     for (size_t row = 0; row < rows.count(); ++row) {
       for (const i64 x : rows.of(std::span(xs), row)) expected[row] += x * x;
-      expected[row] = smooth_ring().to_signed(smooth_ring().from_signed(expected[row]));
+      expected[row] =
+          smooth_ring(kFactors).to_signed(smooth_ring(kFactors).from_signed(expected[row]));
     }
-    EXPECT_EQ(opened(party, sum_of_squares(party, share(party, xs, smooth_ring()), rows)),
+    EXPECT_EQ(opened(party, sum_of_squares(party, kFactors, share(party, xs, smooth_ring(kFactors)),
+                                           rows)),
               expected);
   });
 }
@@ -307,7 +311,7 @@ TEST(Messages, OfSquaresAreUniformResidues) {
     party.link().observe([&](net::Direction direction, std::span<const u8> message) {
       if (direction == net::Direction::kReceived) last.assign(message.begin(), message.end());
     });
-    sum_of_squares(party, {smooth_ring(), 0, Words(kCount)}, Rows(1, kCount));
+    sum_of_squares(party, kFactors, {smooth_ring(kFactors), 0, Words(kCount)}, Rows(1, kCount));
     party.link().observe({});
 
     const u64 modulus = party.is_client() ? 31 : 29;

@@ -9,7 +9,6 @@
 #include "crypto/ot/half_tree.h"
 #include "crypto/ot/hash.h"
 #include "crypto/ot/hash_kernels.h"
-#include "crypto/ot/iknp.h"
 #include "crypto/ot/lpn.h"
 #include "cryptogen/error.h"
 
@@ -193,29 +192,6 @@ TEST(BaseOt, BadPointsAreRefused) {
   }
   EXPECT_THROW(sender.keys(kDomain, sender.offer()), ProtocolError);  // key 1 would be public
   EXPECT_THROW(sender.keys(kDomain, Bytes(kPointSize - 1)), ProtocolError);
-}
-
-TEST(Iknp, MakesCotsWithFairChoices) {
-  constexpr size_t kCount = 5001;
-  Prg prg = seeded(4);
-  const Block delta = test::Cots(0, 5).delta;
-  const auto choices = iknp_base_choices(delta);
-  std::array<KeyPair, kBaseOts> pairs;
-  std::array<Seed, kBaseOts> chosen;
-  for (size_t j = 0; j < kBaseOts; ++j) {
-    pairs[j] = {prg.seed(), prg.seed()};
-    chosen[j] = pairs[j][choices[j]];
-  }
-
-  IknpChoice receiver = iknp_receiver(pairs, kCount, prg);
-  ASSERT_EQ(receiver.cots.size(), kCount);
-  EXPECT_EQ(receiver.message.size(), iknp_message_size(kCount));
-  EXPECT_TRUE(
-      test::correlated(iknp_sender(chosen, delta, kCount, receiver.message), receiver.cots, delta));
-  EXPECT_TRUE(test::fair(std::ranges::count(receiver.cots, 1, choice_of), kCount));
-
-  receiver.message.pop_back();
-  EXPECT_THROW(iknp_sender(chosen, delta, kCount, receiver.message), ProtocolError);
 }
 
 TEST(HalfTrees, EachTreeHasOneNoisyLeafWhereItsCotsPoint) {

@@ -19,14 +19,14 @@ constexpr size_t kBatch = Ferret::kBatchTrees << kRunningLpn.depth;
 
 TEST(Ferret, StaysCorrelatedAndFreshIntoTheNextRound) {
   auto [near, far] = net::Link::pair();
-  const test::Cots base(kBootstrapLpn.base_cots(), 1);
+  const test::Cots base(Ferret::kFirstCots, 1);
   Ferret sender(std::make_unique<HalfTreeSender>(near, kSupplyDomain, base.delta, seeded(2)),
-                kSupplyDomain, base.sender);
-  Ferret receiver(std::make_unique<HalfTreeReceiver>(far, kSupplyDomain), kSupplyDomain,
+                nullptr, kSupplyDomain, base.sender);
+  Ferret receiver(std::make_unique<HalfTreeReceiver>(far, kSupplyDomain), nullptr, kSupplyDomain,
                   base.receiver);
   const u64 set_up = near.traffic().sent;
 
-  constexpr size_t kRound = 4'564'992;
+  constexpr size_t kRound = 4'562'944;
   size_t made = 0;
   std::set<u64> openings;
   while (made < kRound + 2 * kBatch) {
@@ -40,15 +40,16 @@ TEST(Ferret, StaysCorrelatedAndFreshIntoTheNextRound) {
     ASSERT_TRUE(openings.insert(opening).second) << made;
     made += k.size();
   }
-  EXPECT_NEAR(8.0 * (near.traffic().sent - set_up) / made, 2.42, 0.05);
+  // The second round's base has been made too, and has served only two batches.
+  EXPECT_NEAR(8.0 * (near.traffic().sent - set_up) / made, 2.42 + 0.16, 0.05);
   EXPECT_EQ(far.traffic().sent, 0);
 }
 
 TEST(RandomOt, PadsAreTheCotsHashedUnderConsecutiveTweaks) {
-  const test::Cots base(kBootstrapLpn.base_cots(), 3);
+  const test::Cots base(Ferret::kFirstCots, 3);
   auto [near, far] = net::Link::pair();
-  Sender sender(near, kSupplyDomain, base.delta, base.sender, seeded(4));
-  Ferret cots(std::make_unique<HalfTreeReceiver>(far, derive(kSupplyDomain, "trees")),
+  Sender sender(near, Role::kClient, kSupplyDomain, base.delta, base.sender, seeded(4));
+  Ferret cots(std::make_unique<HalfTreeReceiver>(far, derive(kSupplyDomain, "trees")), nullptr,
               kSupplyDomain, base.receiver);
   Hash hash(derive(kSupplyDomain, "pads"));
   for (const size_t count : {1, 1000, 37}) {
@@ -63,7 +64,6 @@ TEST(RandomOt, PadsAreTheCotsHashedUnderConsecutiveTweaks) {
 
 // All that one party draws and sees.
 struct View {
-  Seed id;
   net::Traffic set_up;
   Blocks zero, one, chosen;
   Bytes choices;
@@ -102,7 +102,6 @@ View play(net::Link& link, Role role, u64 seed, size_t chunk) {
     view.messages.emplace_back(way, message.size());
   });
   Duplex duplex(link, role, seeded(seed));
-  view.id = duplex.connection_id();
   view.set_up = link.traffic();
   for (auto [sent, received] : kSteps) {
     if (role == Role::kServer) std::swap(sent, received);
@@ -185,10 +184,8 @@ TEST(Duplex, ChunkingChangesNothing) {
   EXPECT_TRUE(other.server == session().server);
 }
 
-TEST(Duplex, EitherSeedChangesTheConnectionButNoMessageSize) {
+TEST(Duplex, EitherSeedChangesThePadsButNoMessageSize) {
   for (const Session& other : {Session(3, 2, 1000, 1000), Session(1, 3, 1000, 1000)}) {
-    EXPECT_EQ(other.client.id, other.server.id);
-    EXPECT_NE(other.client.id, session().client.id);
     EXPECT_NE(other.client.zero[0], session().client.zero[0]);
     EXPECT_EQ(other.client.messages, session().client.messages);
     EXPECT_EQ(other.server.messages, session().server.messages);
@@ -196,9 +193,9 @@ TEST(Duplex, EitherSeedChangesTheConnectionButNoMessageSize) {
 }
 
 TEST(Duplex, TheSetUpCostsWhatItsHeaderSays) {
-  EXPECT_EQ(session().client.set_up.rounds, 4);
-  EXPECT_NEAR(session().client.set_up.sent, 1.49e6, 0.005e6);
-  EXPECT_EQ(session().server.set_up.sent, session().client.set_up.sent);
+  EXPECT_EQ(session().client.set_up.rounds, 10);
+  EXPECT_NEAR(session().client.set_up.sent, 1.495e6, 0.005e6);
+  EXPECT_NEAR(session().server.set_up.sent, 1.67e6, 0.005e6);
 }
 
 }  // namespace

@@ -1,192 +1,186 @@
 #include <gtest/gtest.h>
 
-#include <algorithm>
-#include <cmath>
+#include <functional>
+#include <set>
 
-#include "crypto/he/sampling.h"
-#include "crypto/rlwe/packer.h"
-#include "crypto/rlwe/secret_key.h"
-#include "cryptogen/error.h"
+#include "crypto/rlwe/errors.h"
+#include "crypto/rlwe/fresh_secret.h"
 #include "support/seeded.h"
 #include "support/statistics.h"
 
 namespace cryptogen::rlwe {
 namespace {
 
-i64 centred_share(u64 share) {
-  return static_cast<i64>(share << (64 - kShareBits)) >> (64 - kShareBits);
+u64 schoolbook(const Poly& a, const Poly& b, size_t index) {
+  u64 sum = 0;
+  for (size_t i = 0; i < kDegree; ++i) {
+    sum += i <= index ? a[i] * b[index - i] : -a[i] * b[kDegree + index - i];
+  }
+  return sum;
 }
 
-// Rounding the mask first would give each share a distribution of its own.
-TEST(Rescaler, EveryShareGivesTheSameDistributionOnAToyModulus) {
-  for (const auto& [q, bits] : {std::pair<u64, int>{97, 4}, {257, 4}, {1021, 6}, {769, 9}}) {
-    const Rescaler rescaler(q, bits);
-    const auto distribution = [&, q = q, bits = bits](u64 share) {
-      std::vector<size_t> counts(size_t{1} << bits);
-      for (u64 mask = 0; mask < q; ++mask) ++counts.at(rescaler.masked(share, mask));
-      return counts;
-    };
-    const std::vector<size_t> of_zero = distribution(0);
-    ASSERT_NE(std::ranges::min(of_zero), std::ranges::max(of_zero)) << "the toy is too kind";
-    for (u64 share = 1; share >> bits == 0; ++share) ASSERT_EQ(distribution(share), of_zero);
+double centred(u64 value, int bits) {
+  return static_cast<double>(static_cast<i64>(value << (64 - bits)) >> (64 - bits));
+}
+
+TEST(Context, EveryTargetMultipliesExactlyAtTheEdgesOfItsRange) {
+  const std::vector<Poly> left = {public_polynomial(0, 0),
+                                  Poly(kDegree, low_mask(kModulusBits - 1)),
+                                  Poly(kDegree, ~low_mask(kModulusBits - 1))};
+  Poly weights(kDegree);
+  test::seeded(1).fill_below(weights, u64{1} << 32);
+  for (u64& weight : weights) weight -= u64{1} << 31;
+  const std::vector<Poly> right = {weights, Poly(kDegree, low_mask(31)),
+                                   Poly(kDegree, ~low_mask(31))};
+  for (const he::Kernels* kernels : he::Kernels::supported()) {
+    const Context context(*kernels);
+    std::array<std::vector<Transformed>, 2> transformed;
+    for (size_t j = 0; j < left.size(); ++j) {
+      transformed[0].push_back(context.transform(left[j]));
+      transformed[1].push_back(context.transform(right[j]));
+    }
+    std::vector<Context::Term> terms;
+    for (size_t j = 0; j < left.size(); ++j)
+      terms.push_back({&transformed[0][j], &transformed[1][j]});
+    const Poly sum = context.sum_of_products(terms);
+    for (size_t index = 0; index < kDegree; index += 7) {
+      u64 expected = 0;
+      for (size_t j = 0; j < left.size(); ++j) expected += schoolbook(left[j], right[j], index);
+      ASSERT_EQ(sum[index], expected) << kernels->name() << ", coefficient " << index;
+    }
   }
 }
 
-class Rlwe : public testing::Test {
- protected:
-  Poly times_secret(Poly poly) {
-    context.ntt().forward(poly);
-    context.multiply(poly, secret);
-    context.ntt().inverse(poly);
-    return poly;
+TEST(Context, ThePublicPolynomialsAreUniformAndAllDifferent) {
+  std::vector<u64> all;
+  for (size_t i = 0; i < 4 * kSecretRank; ++i) {
+    for (const u64 value : public_polynomial(i / kSecretRank, i % kSecretRank)) {
+      all.push_back(value & low_mask(kModulusBits));
+    }
   }
+  EXPECT_TRUE(test::looks_uniform(all, u128{1} << kModulusBits));
+  EXPECT_EQ(std::set(all.begin(), all.end()).size(), all.size());
+}
 
-  // The key's own first draw.
-  Poly draw_secret() const {
-    Prg same = test::seeded(1);
-    Poly drawn(kDegree);
-    context.sample_ternary(drawn, same);
-    context.ntt().forward(drawn);
-    return drawn;
+TEST(TopBits, RoundToNearestWithoutBias) {
+  i64 total = 0;
+  for (u64 value = -u64{32}; value != 32; ++value) {
+    const auto error = static_cast<i64>(centred(16 * top_bits(value, 48) - value, kModulusBits));
+    EXPECT_LE(std::abs(error), 8);
+    total += error;
   }
+  EXPECT_EQ(total, 0);
+}
 
-  Buffer<u64> random_gathered(size_t stride) {
-    Buffer<u64> gathered(stride * kDegree);
-    prg.fill_below(gathered, context.q());
-    return gathered;
-  }
-
-  static Poly unpacked(const Bytes& reply, Precision precision) {
-    Poly values(kDegree);
-    Reader(reply).get_packed(values, Gadget::of(precision).returned_bits);
+// Over a whole period of the masks' low bits, which is all that the rounding looks at.
+TEST(Masked, EveryShareGivesTheSameDistribution) {
+  const auto low_bits = [](u64 share) {
+    std::multiset<u64> values;
+    for (u64 mask = 0; mask < 16 * 8; ++mask) values.insert(masked(share, mask) % 8);
     return values;
-  }
+  };
+  for (u64 share = 1; share < 8; ++share) EXPECT_EQ(low_bits(share), low_bits(0)) << share;
+}
 
-  // The error of each coefficient of the two shares' sum.
-  std::vector<double> errors(const Buffer<u64>& gathered, Precision precision) {
-    const size_t stride = gathered.size() / kDegree;
-    const Packer::Release release = packer.release(gathered, precision, prg);
-    const Poly client = key.share(release.reply, precision);
-    std::vector<double> found;
-    for (size_t o = 0; o < stride; ++o) {
-      Poly c(kDegree);
-      for (size_t at = 0; at < kDegree; ++at) {
-        c[at] = gathered[at % stride * kDegree + at / stride * stride + o];
+constexpr int kHintBits = RoundedPoly::kBits;
+
+Hint hint_of(const std::function<Poly(size_t r)>& poly) {
+  Hint hint{};
+  for (size_t r = 0; r < kSecretRank; ++r) hint[r] = RoundedPoly::of(poly(r));
+  return hint;
+}
+
+TEST(Hint, EveryTargetMatchesPlainArithmetic) {
+  // Besides a random one, those whose limbs are the largest of either sign.
+  for (const u64 edge : {u64{0}, u64{0xF'7FFF'7FFF}, u64{0x7'7FFF'8000}, low_mask(kHintBits)}) {
+    const auto poly = [edge](size_t r) {
+      return edge == 0 ? public_polynomial(1, r)
+                       : Poly(kDegree, edge << (kModulusBits - kHintBits));
+    };
+    std::vector<u64> random(2 * kSecretRank * kDegree);
+    test::seeded(2).fill_below(random, 3);
+    for (const auto& digits :
+         {random, std::vector<u64>(random.size(), 0), std::vector<u64>(random.size(), 2)}) {
+      std::vector<i16> ternary(digits.size());
+      std::ranges::transform(digits, ternary.begin(), [](u64 digit) { return digit - 1; });
+      u64 expected = 0;
+      for (size_t r = 0; r < kSecretRank; ++r) {
+        const Poly values = poly(r);
+        for (size_t i = 0; i < kDegree; ++i) {
+          expected += top_bits(values[i], kHintBits) * (digits[2 * kDegree * r + i] - 1);
+        }
       }
-      const Poly exact = times_secret(c);
-      for (size_t at = 0; at < kDegree; at += stride) {
-        found.push_back(static_cast<double>(centred_share(client[at + o] + release.share[at + o] -
-                                                          context.rescaler().to_share(exact[at]))));
+      for (const HintKernel& kernel : hint_kernels()) {
+        EXPECT_EQ((kernel.dot(hint_of(poly), ternary.data()) - expected) & low_mask(kHintBits), 0)
+            << kernel.name;
       }
     }
-    return found;
+  }
+}
+
+class Fresh : public testing::Test {
+ protected:
+  // A hint of one unit gives a polynomial of s itself.
+  Poly polynomial_of(const FreshSecret& secret, size_t r) const {
+    Hint unit{};
+    unit[r].low[0] = 1;
+    Poly s(kDegree);
+    for (size_t i = 0; i < kDegree; ++i) {
+      const u64 share = secret.share(kernel, unit, i) >> (kShareBits - kHintBits);
+      s[i] = static_cast<u64>(static_cast<i64>(centred(share, kHintBits)));
+    }
+    return s;
   }
 
   const Context context;
-  const Poly secret = draw_secret();
-  Prg prg = test::seeded(1);
-  const SecretKey key{context, prg};
-  const Bytes keys = key.public_keys(prg);
-  const Packer packer{context, keys};
+  const std::vector<PublicVector> a = context.public_vectors(32);
+  const HintKernel kernel = hint_kernels().front();
 };
 
-TEST_F(Rlwe, MaskingAddsNoMoreErrorThanStated) {
-  const Poly a = context.uniform(prg.seed());
-  const Poly mask = key.mask(a, prg);
-  const Poly product = times_secret(a);
-  Poly shares(kDegree);
-  prg.fill_below(shares, u64{1} << kShareBits);
-  shares[0] = 0;
-  shares[1] = low_mask(kShareBits);
-
-  // In units of 1 / q of a share's last bit, so that it is exact.
-  const i128 whole = i128{context.q()} << kShareBits;
-  std::vector<double> found;
-  for (size_t i = 0; i < kDegree; ++i) {
-    const i128 moved = i128{context.rescaler().masked(shares[i], mask[i])} - shares[i];
-    const i128 error =
-        (moved * context.q() + (i128{product[i]} << kShareBits) + whole * 3 / 2) % whole;
-    const auto centred = error - whole / 2;
-    found.push_back(static_cast<double>(centred) / static_cast<double>(context.q()));
+TEST_F(Fresh, AMaskIsTernarySTimesAWithTheStatedError) {
+  Prg prg = test::seeded(3);
+  const auto [secret, masks] = FreshSecret::draw(context, a, prg);
+  std::set<Poly> different;
+  std::array<Transformed, kSecretRank> s;
+  for (size_t r = 0; r < kSecretRank; ++r) {
+    const Poly poly = polynomial_of(secret, r);
+    for (const u64 value : {~u64{0}, u64{0}, u64{1}}) {
+      EXPECT_NEAR(std::ranges::count(poly, value), kDegree / 3.0, 50);
+    }
+    EXPECT_TRUE(different.insert(poly).second);
+    s[r] = context.transform(poly);
   }
-  EXPECT_LE(test::largest_magnitude(found), masking_error().bound);
-  EXPECT_NEAR(test::root_mean_square(found) / masking_error().deviation, 1, 0.05);
-}
 
-TEST_F(Rlwe, PackingHasTheStatedErrorAndStaysWithinItsBound) {
-  for (const size_t stride : kStrides) {
-    for (const Precision precision : kPrecisions) {
-      const ErrorSize stated = packing_error(precision, stride);
-      const std::vector<double> found = errors(random_gathered(stride), precision);
-      EXPECT_NEAR(test::root_mean_square(found) / stated.deviation, 1, 0.1);
-      EXPECT_LE(test::largest_magnitude(found), stated.bound);
-
-      // The ends of the range, and the residues with the largest digits and the most rounded off.
-      const u64 half_unit = u64{1} << (Gadget::of(precision).place(0) - 1);
-      for (const u64 edge : {u64{0}, context.q() - 1, context.q() / 2, half_unit, half_unit - 1}) {
-        EXPECT_LE(test::largest_magnitude(errors(Buffer<u64>(stride * kDegree, edge), precision)),
-                  stated.bound);
-      }
+  std::vector<double> errors;
+  for (size_t j = 0; j < a.size(); ++j) {
+    std::array<Context::Term, kSecretRank> terms{};
+    for (size_t r = 0; r < kSecretRank; ++r) terms[r] = {&a[j][r], &s[r]};
+    const Poly product = context.sum_of_products(terms);
+    for (size_t i = 0; i < kDegree; ++i) {
+      errors.push_back(centred(16 * masked(0, masks[j * kDegree + i]) + product[i], kModulusBits) /
+                       16);
     }
   }
+  // Rounding alone would give 0.82 of this.
+  EXPECT_NEAR(test::root_mean_square(errors) / mask_error().deviation, 1, 0.02);
+  EXPECT_LE(test::largest_magnitude(errors), mask_error().bound);
+  std::vector<u64> reduced(masks.begin(), masks.end());
+  for (u64& mask : reduced) mask &= low_mask(kModulusBits);
+  EXPECT_TRUE(test::looks_uniform(reduced, u128{1} << kModulusBits));
 }
 
-TEST_F(Rlwe, OneBatchReturnedTwiceGivesUnrelatedPolynomials) {
-  const Buffer<u64> gathered = random_gathered(kStrides[0]);
-  for (const Precision precision : kPrecisions) {
-    const int bits = Gadget::of(precision).returned_bits;
-    Poly difference = unpacked(packer.release(gathered, precision, prg).reply, precision);
-    const Poly again = unpacked(packer.release(gathered, precision, prg).reply, precision);
-    for (size_t i = 0; i < kDegree; ++i)
-      difference[i] = (difference[i] - again[i]) & low_mask(bits);
-    EXPECT_TRUE(test::looks_uniform(difference, u128{1} << bits));
+TEST_F(Fresh, AShareOfAHintCancelsTheMaskWithTheStatedError) {
+  const Hint hint = hint_of([](size_t r) { return public_polynomial(0, r); });
+  Prg prg = test::seeded(4);
+  std::vector<double> errors;
+  for (int draw = 0; draw < 16; ++draw) {
+    const auto [secret, masks] = FreshSecret::draw(context, {a.data(), 1}, prg);
+    for (size_t i = 0; i < kDegree; ++i) {
+      errors.push_back(centred(masked(0, masks[i]) + secret.share(kernel, hint, i), kShareBits));
+    }
   }
-}
-
-// Packing zeros leaves the encryption of zero alone: (u b, u a + e). The test divides by b to get
-// u.
-TEST_F(Rlwe, TheZeroHasATernarySecretAndAnErrorTermBeforeRounding) {
-  Reader reader(keys);
-  auto [b, a] = context.read_sample(reader);
-  auto [u, error] = packer.pack(Buffer<u64>(kStrides[0] * kDegree, 0), Precision::kFine, prg);
-  for (u64& value : b) value = context.modulus().inverse(value);
-  context.ntt().forward(u);
-  context.multiply(u, b);
-  context.multiply(a, u);
-  context.ntt().inverse(u);
-  context.ntt().inverse(a);
-  context.subtract(error, a);
-
-  const auto centred = [&](const Poly& poly) {
-    std::vector<double> values;
-    for (const u64 value : poly)
-      values.push_back(static_cast<double>(context.modulus().centred(value)));
-    return values;
-  };
-  EXPECT_EQ(test::largest_magnitude(centred(u)), 1);
-  EXPECT_NEAR(test::root_mean_square(centred(u)), std::sqrt(2.0 / 3), 0.05);
-  EXPECT_NEAR(test::root_mean_square(centred(error)), std::sqrt(he::kErrorVariance), 0.2);
-}
-
-TEST_F(Rlwe, ThePublicKeyHasItsErrorTerm) {
-  Reader reader(keys);
-  auto [error, a] = context.read_sample(reader);
-  context.multiply_add(error, a, secret);
-  context.ntt().inverse(error);
-  std::vector<double> values;
-  for (const u64 value : error)
-    values.push_back(static_cast<double>(context.modulus().centred(value)));
-  EXPECT_NEAR(test::root_mean_square(values), std::sqrt(he::kErrorVariance), 0.2);
-}
-
-TEST_F(Rlwe, MalformedKeysAndRepliesAreRefused) {
-  Bytes bad = keys;
-  std::fill_n(bad.end() - 16, 16, 0xFF);
-  EXPECT_THROW(Packer(context, bad), ProtocolError);
-  EXPECT_THROW(Packer(context, std::span(keys).first(keys.size() - 1)), ProtocolError);
-  const size_t size = Gadget::of(Precision::kFine).reply_bytes();
-  EXPECT_THROW(key.share(Bytes(size - 1), Precision::kFine), ProtocolError);
-  EXPECT_THROW(key.share(Bytes(size + 1), Precision::kFine), ProtocolError);
+  EXPECT_NEAR(test::root_mean_square(errors) / hint_error().deviation, 1, 0.05);
+  EXPECT_LE(test::largest_magnitude(errors), hint_error().bound);
 }
 
 }  // namespace

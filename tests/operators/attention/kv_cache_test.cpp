@@ -1,8 +1,6 @@
 #include <set>
 
-#include "cryptogen/error.h"
 #include "operators/attention/twin.h"
-#include "support/statistics.h"
 
 namespace cryptogen::attention {
 namespace {
@@ -46,7 +44,7 @@ TEST(KvCache, ShortBlocksAreMergedRatherThanPileUp) {
   });
 }
 
-TEST(KvCache, NoiseAloneForcesARefreshWhichKeepsTheFreePlaces) {
+TEST(KvCache, NoiseAloneForcesARefreshWhichLeavesTheFreePlacesEmpty) {
   const auto body = [](Twin& twin) {
     for (int i = 0; i < 3; ++i) twin.add(1);
     const he::Noise three = twin.cache().tail().keys[0].noise;
@@ -60,66 +58,23 @@ TEST(KvCache, NoiseAloneForcesARefreshWhichKeepsTheFreePlaces) {
   with_cache(12, 64, body, 2);
 }
 
-TEST(KvCache, OnlyACiphertextsFirstTokenIsUploaded) {
+// A mask that went up ahead of its use would be one that a server could cancel.
+TEST(KvCache, EveryTokenGoesUpAsTwoFreshCiphertextsAndNothingElse) {
   with_cache(12, 64, [](Twin& twin) {
     const he::Context& context = twin.converter().context();
     Sizes sizes;
-    twin.party().link().observe(
-        [&](net::Direction, std::span<const u8> message) { sizes.push_back(message.size()); });
+    std::set<Bytes> seeds;
+    twin.party().link().observe([&](net::Direction, std::span<const u8> message) {
+      sizes.push_back(message.size());
+      seeds.emplace(message.begin(), message.begin() + sizeof(Seed));
+    });
     for (size_t token = 0; token < 9; ++token) {
       twin.add(1);
-      const size_t size = token % 8 == 0 ? he::sample_size(context, context.limbs()) : 768 * 38 / 8;
-      EXPECT_EQ(std::exchange(sizes, {}), Sizes(2, size));
+      EXPECT_EQ(std::exchange(sizes, {}), Sizes(2, he::sample_size(context, context.limbs())));
     }
     twin.party().link().observe({});
+    EXPECT_EQ(seeds.size(), 18);
   });
-}
-
-// Every share is zero, so what the server receives is the masks themselves, negated.
-TEST(KvCache, NoMaskServesTwiceAcrossARewindOrARestore) {
-  with_cache(12, 64, [](Twin& twin) {
-    KvCache& cache = twin.cache();
-    const mpc::Ring ring = twin.converter().ring();
-    const mpc::Words zeros(cache.packing().width());
-    mpc::Words seen;
-    twin.party().link().observe([&](net::Direction, std::span<const u8> message) {
-      if (message.size() != packed_size(zeros.size(), ring.bits())) return;
-      seen.resize(seen.size() + zeros.size());
-      Reader(message).get_packed(std::span(seen).last(zeros.size()), ring.bits());
-    });
-    const auto append = [&](size_t tokens) {
-      for (size_t i = 0; i < tokens; ++i) cache.append(twin.converter(), zeros, zeros);
-    };
-
-    append(11);
-    cache.rewind(twin.converter(), 8);  // a whole ciphertext
-    append(3);
-    cache.rewind(twin.converter(), 10);  // within one
-    const std::vector<Segment> saved = cache.blocks();
-    append(3);
-    cache.restore(saved);
-    append(3);
-    cache.rewind(twin.converter(), 0);
-    append(3);
-    twin.party().link().observe({});
-
-    // Five ciphertexts took two tokens after their first, and one took seven.
-    EXPECT_EQ(seen.size(), zeros.size() * 2 * (5 * 2 + 7));
-    EXPECT_EQ(std::set(seen.begin(), seen.end()).size(), seen.size());
-    EXPECT_TRUE(test::looks_uniform(seen, ring.modulus()));
-  });
-}
-
-TEST(KvCache, AShareOutOfRangeIsRefused) {
-  const auto body = [](Twin& twin) {
-    twin.add(1);
-    if (twin.party().is_client()) {
-      twin.party().link().send(Bytes(packed_size(32, twin.converter().ring().bits()), 0xff));
-    } else {
-      EXPECT_THROW(twin.add(1), ProtocolError);
-    }
-  };
-  with_cache(2, 16, body);
 }
 
 }  // namespace

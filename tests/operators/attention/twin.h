@@ -120,7 +120,7 @@ template <class Body>
 void with_cache(size_t heads, size_t head_width, Body body, size_t appends = kBlockTokens) {
   const he::Context context;
   const Packing packing(context, heads, head_width);
-  const he::Noise limit = context.noise().upload() + context.noise().rounding() * appends;
+  const he::Noise limit = context.noise().upload() * (1 + appends) + context.noise().rounding();
   test::with_converters(context, Arcc::rotation_steps(context, packing),
                         [&](mpc::Party& party, convert::ShareConverter& converter) {
                           Twin twin(party, converter, packing, limit);

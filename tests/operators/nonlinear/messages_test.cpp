@@ -1,6 +1,6 @@
 // What a party receives in each non-linear operator. With every share zero, a share that is sent
 // without its pad shows, unless an earlier step has made it random. So the tests of crypto/mpc and
-// of the triples also give zeros to the steps themselves.
+// of the products also give zeros to the steps themselves.
 
 #include <gtest/gtest.h>
 
@@ -16,7 +16,7 @@
 #include "operators/nonlinear/maximum.h"
 #include "operators/nonlinear/softmax.h"
 #include "operators/nonlinear/swiglu.h"
-#include "operators/nonlinear/with_triples.h"
+#include "operators/nonlinear/with_converter.h"
 #include "support/sharing.h"
 #include "support/statistics.h"
 
@@ -74,15 +74,15 @@ bool look_alike(const mpc::Words& a, const mpc::Words& b) {
 // one that uniform shares give, which are uniform with or without their pads.
 void expect_uniform_residues(
     const Shares& zero, size_t fewest_messages,
-    const std::function<void(Party&, convert::Triples&, const Shares&)>& protocol) {
+    const std::function<void(Party&, convert::ShareConverter&, const Shares&)>& protocol) {
   std::array<Messages, 2> of_zeros;
-  with_triples([&](Party& party, convert::Triples& triples, convert::ShareConverter&) {
-    of_zeros[party.is_client()] = received_in(party, [&] { protocol(party, triples, zero); });
+  with_converter([&](Party& party, convert::ShareConverter& converter) {
+    of_zeros[party.is_client()] = received_in(party, [&] { protocol(party, converter, zero); });
   });
-  with_triples([&](Party& party, convert::Triples& triples, convert::ShareConverter&) {
+  with_converter([&](Party& party, convert::ShareConverter& converter) {
     const Shares x = test::share(party, test::integers_under(i64{8} << zero.fraction, zero.size()),
                                  zero.ring, zero.fraction);
-    const Messages of_uniform = received_in(party, [&] { protocol(party, triples, x); });
+    const Messages of_uniform = received_in(party, [&] { protocol(party, converter, x); });
     const Messages& messages = of_zeros[party.is_client()];
     EXPECT_GE(messages.size(), fewest_messages);
     ASSERT_EQ(messages.size(), of_uniform.size());
@@ -104,13 +104,14 @@ TEST(MessagesLookUniform, InSoftmax) {
       16, [&](Party& party) { softmax(party, zeros(Ring::power_of_two(38), 20), rows); });
   expect_uniform_residues(
       zeros(Ring::odd(he::Parameters().plain().value()), 20), 16,
-      [&](Party& party, convert::Triples&, const Shares& x) { softmax(party, x, rows); });
+      [&](Party& party, convert::ShareConverter&, const Shares& x) { softmax(party, x, rows); });
 }
 
 TEST(MessagesLookUniform, InTheInverseRoot) {
-  const InverseRoot inverse({2, 5, 60, 4}, convert::square_ring());
+  const InverseRoot inverse({2, 5, 60, 4}, convert::square_ring(convert::Squaring::kByBfv));
   expect_uniform_bytes(1, [&](Party& party) {
-    inverse(party, zeros(convert::square_ring(), 4).slice(0, 128), Ring::power_of_two(64));
+    inverse(party, zeros(convert::square_ring(convert::Squaring::kByBfv), 4).slice(0, 128),
+            Ring::power_of_two(64));
   });
 }
 
@@ -124,17 +125,21 @@ TEST(MessagesLookUniform, InTheMaximumAndArgmax) {
 
 TEST(MessagesLookUniform, InTheNorms) {
   const LayerNorm norm(64, 1e-5, 20);
-  expect_uniform_residues(zeros(norm.ring(), LayerNorm::kFraction), 5,
-                          [&](Party& party, convert::Triples& triples, const Shares& x) {
-                            norm(party, triples, x, 15, Ring::power_of_two(46));
-                          });
+  // The squares of the first go by BFV, and those of the second by OT alone.
+  for (const size_t elements : {kElements, kElements - 64}) {
+    expect_uniform_residues(zeros(norm.ring(), LayerNorm::kFraction).slice(0, elements), 5,
+                            [&](Party& party, convert::ShareConverter& converter, const Shares& x) {
+                              norm(party, converter, x, 15, Ring::power_of_two(46));
+                            });
+  }
 }
 
 TEST(MessagesLookUniform, InSwiGlu) {
   const SwiGlu swiglu(512, 8, 20);
-  expect_uniform_residues(
-      zeros(Ring::power_of_two(46), 35), 7,
-      [&](Party& party, convert::Triples& triples, const Shares& x) { swiglu(party, triples, x); });
+  expect_uniform_residues(zeros(Ring::power_of_two(46), 35), 7,
+                          [&](Party& party, convert::ShareConverter& converter, const Shares& x) {
+                            swiglu(party, converter, x);
+                          });
 }
 
 }  // namespace

@@ -14,7 +14,7 @@
 #include "operators/nonlinear/maximum.h"
 #include "operators/nonlinear/softmax.h"
 #include "operators/nonlinear/swiglu.h"
-#include "operators/nonlinear/with_triples.h"
+#include "operators/nonlinear/with_converter.h"
 #include "support/sharing.h"
 
 namespace cryptogen::nonlinear {
@@ -135,7 +135,8 @@ TEST(InverseRoot, TheProtocolEqualsItsTwinAroundEveryPowerOfTwo) {
   as_both([](Party& party) {
     for (const auto& [domain, ring] :
          {std::pair(InverseRoot::Domain{1, 3, 31, 4}, Ring::power_of_two(31)),
-          {{2, 5, 60, 4}, convert::square_ring()},
+          {{2, 5, 60, 4}, convert::square_ring(convert::Squaring::kByOt)},
+          {{2, 5, 60, 4}, convert::square_ring(convert::Squaring::kByBfv)},
           {{2, 9, 10, 0}, Ring::power_of_two(64)}}) {
       const InverseRoot inverse(domain, ring);
       Integers inputs;
@@ -152,22 +153,23 @@ TEST(InverseRoot, TheProtocolEqualsItsTwinAroundEveryPowerOfTwo) {
   });
 }
 
-TEST(SumOfSquares, HoldsForRowsOfOddAndEvenLengthUpToTheLargestSum) {
-  const Ring ring = convert::square_ring();
-  ASSERT_GE(ring.modulus(), u128{1} << convert::kSquareBits);
-  mpc::Rows rows;
-  for (const size_t length : {1, 1, 2, 3, 700, 701}) rows.add(length);
-  Integers xs = integers_under(i64{1} << 25, rows.total());
-  xs[0] = 1 - (i64{1} << convert::kSquareBits / 2);
-  xs[1] = 0;
-  Integers expected(rows.count());
-  for (size_t row = 0; row < rows.count(); ++row) {
-    for (const i64 x : rows.of(std::span(xs), row)) expected[row] += x * x;
-    expected[row] = ring.to_signed(static_cast<u64>(expected[row]));
-  }
-  with_triples([&](Party& party, convert::Triples& triples, convert::ShareConverter&) {
-    EXPECT_EQ(opened(party, sum_of_squares(party, triples, share(party, xs, ring), rows)),
-              expected);
+TEST(SumOfSquares, HoldsBothWaysUpToTheLargestSum) {
+  with_converter([&](Party& party, convert::ShareConverter& converter) {
+    for (const auto way : {convert::Squaring::kByOt, convert::Squaring::kByBfv}) {
+      const Ring ring = convert::square_ring(way);
+      ASSERT_GE(ring.modulus(), u128{1} << convert::kSquareBits);
+      // One ciphertext, and several whose last is not full.
+      for (const auto& [rows, length] : {std::pair<size_t, size_t>(2, 1), {3, 2}, {13, 701}}) {
+        Integers xs = integers_under(i64{1} << 25, rows * length);
+        std::fill_n(xs.begin(), length + 1, 0);
+        xs[0] = 1 - (i64{1} << convert::kSquareBits / 2);
+        Integers expected(rows);
+        for (size_t i = 0; i < xs.size(); ++i) expected[i / length] += xs[i] * xs[i];
+        for (i64& sum : expected) sum = ring.to_signed(static_cast<u64>(sum));
+        EXPECT_EQ(opened(party, sum_of_squares(party, converter, share(party, xs, ring), length)),
+                  expected);
+      }
+    }
   });
 }
 
@@ -185,9 +187,9 @@ TEST(LayerNorm, HoldsFromZeroToTheLargestNorm) {
   inputs.back() = -std::llround(
       std::ldexp((1 << kNormBits) - LayerNorm::headroom(kWidth, kEpsilon), LayerNorm::kFraction));
 
-  with_triples([&](Party& party, convert::Triples& triples, convert::ShareConverter&) {
+  with_converter([&](Party& party, convert::ShareConverter& converter) {
     const mpc::Shares x = share(party, inputs, norm.ring(), LayerNorm::kFraction);
-    const Integers secure = opened(party, norm(party, triples, x, kOutput, prime()));
+    const Integers secure = opened(party, norm(party, converter, x, kOutput, prime()));
     Integers twin = inputs;
     Dither dither(1);
     for (size_t first = 0; first < inputs.size(); first += kWidth) {
@@ -225,6 +227,35 @@ TEST(LayerNorm, KeepsToItsBoundWhereRoundingIsCoarsest) {
   }
   EXPECT_GT(longest, 1);
   EXPECT_LE(longest, norm.norm_bound(20));
+}
+
+TEST(Softmax, GivesFillerNoWeightEvenAtTheTopOfItsRangeBesideScoresAtTheBottom) {
+  constexpr int kOutput = 18;
+  constexpr size_t kFiller = 6;
+  as_both([&](Party& party) {
+    for (const int input_bits : {4, 7, 12}) {
+      const Softmax softmax(input_bits, kOutput, 8);
+      const i64 edge =
+          (i64{(1 << input_bits) - static_cast<int>(Softmax::kHeadroom)} << Softmax::kFraction) - 1;
+      mpc::Rows rows;
+      Integers inputs;
+      for (size_t row = 0; row < 64; ++row) {
+        rows.add(kFiller + 2);
+        append(inputs, Integers(kFiller, row % 2 == 0 ? edge : -edge));
+        append(inputs, Integers(2, row % 4 < 2 ? edge : -edge));
+      }
+      const mpc::Shares x = share(party, inputs, prime(), Softmax::kFraction);
+      const Integers weights =
+          opened(party, softmax(party, x, rows, party.is_client() ? kFiller : 0));
+      for (size_t i = 0; i < weights.size(); ++i) {
+        if (i % (kFiller + 2) < kFiller) {
+          ASSERT_EQ(weights[i], 0) << input_bits << ", " << i;
+        } else {
+          ASSERT_NEAR(real(weights[i], kOutput), 0.5, 1e-3) << input_bits << ", " << i;
+        }
+      }
+    }
+  });
 }
 
 TEST(Softmax, HoldsForFlatPeakedAndExtremeRows) {

@@ -1,22 +1,25 @@
 #include "operators/nonlinear/swiglu.h"
+#include "crypto/convert/products.h"
 
 #include <gtest/gtest.h>
 
 #include <cmath>
 #include <set>
 
-#include "operators/nonlinear/with_triples.h"
+#include "operators/nonlinear/with_converter.h"
 #include "support/statistics.h"
 
 namespace cryptogen::nonlinear {
 namespace {
 
-TEST(Triples, MultiplyExactlyAcrossRefillsWithinTheirNoise) {
-  with_triples([](mpc::Party& party, convert::Triples& triples,
-                  convert::ShareConverter& converter) {
-    const mpc::Ring ring = triples.ring();
-    size_t products = 0;
-    for (const size_t count : {5, 32764, 40000}) {
+he::Noise spent_by(convert::ShareConverter& converter) {
+  return dynamic_cast<test::AuditedConverter&>(converter).spent();
+}
+
+TEST(Products, AreExactAtEveryFillOfTheSlotsAndWithinTheirNoise) {
+  with_converter([](mpc::Party& party, convert::ShareConverter& converter) {
+    const mpc::Ring ring = converter.ring();
+    for (const size_t count : {1, 4096, 4097, 8192, 20000}) {
       const test::Integers x = test::integers_under(i64{1} << 36, count, count);
       const test::Integers y = test::integers_under(i64{1} << 36, count, count + 1);
       test::Integers expected(count);
@@ -24,35 +27,34 @@ TEST(Triples, MultiplyExactlyAcrossRefillsWithinTheirNoise) {
         expected[i] = ring.to_signed(ring.from_signed(
             static_cast<i64>(i128{x[i]} * y[i] % static_cast<i128>(ring.modulus()))));
       }
-      const mpc::Shares product =
-          triples.multiply(party, test::share(party, x, ring), test::share(party, y, ring, 0, 3));
+      converter.begin_step(1);
+      const mpc::Shares product = convert::multiply(party, converter, test::share(party, x, ring),
+                                                    test::share(party, y, ring, 0, 3));
       EXPECT_TRUE(test::opened(party, product) == expected) << count;
-      products += count;
+      if (party.is_client()) continue;
+      const he::Noise stated = convert::inner_products_noise(converter.context(), count, 2);
+      EXPECT_NEAR(spent_by(converter).variance / stated.variance, 0.99, 0.011) << count;
     }
-    if (party.is_client()) return;
-    EXPECT_LE(dynamic_cast<test::AuditedConverter&>(converter).spent(),
-              convert::Triples::noise(converter.context(), products));
   });
 }
 
-TEST(Triples, WhatIsOpenedLooksUniformAndNoneServesTwice) {
-  with_triples([](mpc::Party& party, convert::Triples& triples, convert::ShareConverter&) {
-    const mpc::Ring ring = triples.ring();
-    const mpc::Shares zeros{ring, 0, mpc::Words(4096)};
-    triples.multiply(party, zeros, zeros);
-    mpc::Words received;
-    party.link().observe([&](net::Direction direction, std::span<const u8> message) {
-      if (direction == net::Direction::kSent) return;
-      received.resize(received.size() + 2 * zeros.size());
-      Reader(message).get_packed(std::span(received).last(2 * zeros.size()), ring.bits());
+TEST(Products, EachTakesOnlyFreshCiphertextsAndGivesUniformSharesEvenOfZeros) {
+  with_converter([](mpc::Party& party, convert::ShareConverter& converter) {
+    const he::Context& context = converter.context();
+    const mpc::Shares zeros{converter.ring(), 0, mpc::Words(4096)};
+    std::vector<size_t> sizes;
+    std::set<Bytes> openings;
+    party.link().observe([&](net::Direction, std::span<const u8> message) {
+      sizes.push_back(message.size());
+      EXPECT_TRUE(openings.emplace(message.begin(), message.begin() + 32).second);
     });
     for (int call = 0; call < 2; ++call) {
-      EXPECT_TRUE(test::looks_uniform(triples.multiply(party, zeros, zeros).values,
-                                      static_cast<u64>(ring.modulus())));
+      EXPECT_TRUE(test::looks_uniform(convert::multiply(party, converter, zeros, zeros).values,
+                                      zeros.ring.modulus()));
+      EXPECT_EQ(std::exchange(sizes, {}), (std::vector{he::sample_size(context, context.limbs()),
+                                                       he::Sanitiser::message_size(context)}));
     }
     party.link().observe({});
-    EXPECT_TRUE(test::looks_uniform(received, static_cast<u64>(ring.modulus())));
-    EXPECT_EQ(std::set(received.begin(), received.end()).size(), 4 * zeros.size());
   });
 }
 
@@ -83,9 +85,9 @@ TEST(SwiGlu, TheProtocolAndItsTwinHoldToTheEdgesOfTheRange) {
     inputs.insert(inputs.end(), half.begin(), half.end());
   }
 
-  with_triples([&](mpc::Party& party, convert::Triples& triples, convert::ShareConverter&) {
+  with_converter([&](mpc::Party& party, convert::ShareConverter& converter) {
     const mpc::Shares x = test::share(party, inputs, mpc::Ring::power_of_two(46), kFraction);
-    const test::Integers secure = test::opened(party, swiglu(party, triples, x));
+    const test::Integers secure = test::opened(party, swiglu(party, converter, x));
     test::Integers twin = inputs;
     Dither dither(1);
     for (size_t i = 0; i < secure.size(); ++i) {

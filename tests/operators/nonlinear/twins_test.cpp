@@ -16,7 +16,7 @@
 #include "operators/nonlinear/layer_norm.h"
 #include "operators/nonlinear/softmax.h"
 #include "operators/nonlinear/swiglu.h"
-#include "operators/nonlinear/with_triples.h"
+#include "operators/nonlinear/with_converter.h"
 #include "support/sharing.h"
 
 namespace cryptogen::nonlinear {
@@ -105,7 +105,8 @@ TEST(Twin, OfGeluIsWithinAUnitPastOneSlice) {
 
 // With room for all their fraction bits no factor is rounded. With less, SiLU's two terms and the
 // other factor may each differ by a unit.
-void expect_swiglu_as_its_twin(Party& party, convert::Triples& triples, int room, size_t rows) {
+void expect_swiglu_as_its_twin(Party& party, convert::ShareConverter& converter, int room,
+                               size_t rows) {
   constexpr size_t kInner = 300;
   constexpr int kBits = 6;
   const SwiGlu swiglu(kInner, kBits, room);
@@ -133,9 +134,9 @@ void expect_swiglu_as_its_twin(Party& party, convert::Triples& triples, int room
   }
 
   const Integers endings = in_rows(endings_for(gates, offsets, bits), gates);
-  const Integers secure = opened(
-      party,
-      swiglu(party, triples, share_ending_in(party, inputs, Activation::kFraction, endings, bits)));
+  const Integers secure =
+      opened(party, swiglu(party, converter,
+                           share_ending_in(party, inputs, Activation::kFraction, endings, bits)));
   ASSERT_EQ(secure.size(), gates.size());
   const bool rounds = swiglu.fraction() < Parabolas::kFraction + Activation::kFraction;
   for (size_t i = 0; i < secure.size(); ++i) {
@@ -147,9 +148,9 @@ void expect_swiglu_as_its_twin(Party& party, convert::Triples& triples, int room
 }
 
 TEST(Twin, OfSwiGluDiffersOnlyByTheFactorsRoundingPastOneSlice) {
-  with_triples([](Party& party, convert::Triples& triples, convert::ShareConverter&) {
-    expect_swiglu_as_its_twin(party, triples, 24, 112);
-    expect_swiglu_as_its_twin(party, triples, 20, 4);
+  with_converter([](Party& party, convert::ShareConverter& converter) {
+    expect_swiglu_as_its_twin(party, converter, 24, 112);
+    expect_swiglu_as_its_twin(party, converter, 20, 4);
   });
 }
 
@@ -158,7 +159,7 @@ TEST(Twin, OfSwiGluDiffersOnlyByTheFactorsRoundingPastOneSlice) {
 TEST(Twin, OfTheNormsIsWithinAUnitPastOneSlice) {
   constexpr size_t kWidth = 97;
   constexpr int kOutput = 18;
-  with_triples([](Party& party, convert::Triples& triples, convert::ShareConverter&) {
+  with_converter([](Party& party, convert::ShareConverter& converter) {
     for (const auto& [norm_bits, rows] :
          {std::pair<int, size_t>(20, kNormSlice / kWidth + 9), {12, 30}, {24, 30}}) {
       const LayerNorm norm(kWidth, 1e-5, norm_bits);
@@ -172,7 +173,7 @@ TEST(Twin, OfTheNormsIsWithinAUnitPastOneSlice) {
 
       const mpc::Shares x = test::share(party, inputs, norm.ring(), LayerNorm::kFraction);
       const Integers secure =
-          opened(party, norm(party, triples, x, kOutput, Ring::power_of_two(46)));
+          opened(party, norm(party, converter, x, kOutput, Ring::power_of_two(46)));
       ASSERT_EQ(secure.size(), inputs.size());
       Dither dither(1);
       for (size_t row = 0; row < rows; ++row)

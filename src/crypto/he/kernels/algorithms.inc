@@ -77,22 +77,6 @@ class KernelsOver final : public Kernels {
     Transform<Arithmetic>(q, twiddles, out, upcoming).inverse(in, scale);
   }
 
-  void forward_columns(u64 q, const Twiddles& twiddles, std::span<const u64> in, size_t width,
-                       std::span<u64> scratch, u64* out, size_t stride) const override {
-    Transform<Arithmetic>(q, twiddles, scratch, {}).forward_columns(in, width);
-    const Wide m(q);
-    for (size_t row = 0; row < scratch.size(); row += width, out += stride) {
-      for (size_t at = 0; at < width; at += kLanes) {
-        Wide::store(m.settle(Wide::load(&scratch[row + at])), out + at);
-      }
-    }
-  }
-
-  void inverse_columns(u64 q, const Twiddles& twiddles, Factor scale, size_t width,
-                       std::span<u64> data) const override {
-    Transform<Arithmetic>(q, twiddles, data, {}).inverse_columns(width, scale);
-  }
-
   // The compiler vectorises the next three for the target.
   void add(u64 q, const u64* a, const u64* b, std::span<u64> out) const override {
     for (size_t i = 0; i < out.size(); ++i) out[i] = lift_if_negative(a[i] + b[i] - q, q);
@@ -179,38 +163,6 @@ class KernelsOver final : public Kernels {
       multiply_matrix<true>(q, product, kKeySums, kKeyTerms);
     } else {
       multiply_matrix<true>(q, product, count, product.terms);
-    }
-  }
-
-  void multiply_dense(u64 q, const DenseProduct& given) const override {
-    // As many sums advance together as the registers hold.
-    constexpr size_t kVectors = std::min<size_t>(DenseProduct::kWidth / kLanes, 4);
-    constexpr size_t kRows = kLanes == 8 ? 4 : 1;
-    const DenseProduct product = given;
-    const Wide m(q);
-    const u64* const next = product.left + product.terms * product.left_stride;
-    for (size_t row = 0; row < product.rows; row += kRows) {
-      for (size_t at = row * product.terms; at < (row + kRows) * product.terms; at += kTile) {
-        __builtin_prefetch(next + at, 0, 2);
-      }
-      for (size_t column = 0; column < DenseProduct::kWidth; column += kVectors * kLanes) {
-        const u64* left = product.left + row;
-        const u64* right = product.right + column;
-        typename Wide::Sum sums[kRows * kVectors] = {};
-        sum_lazily(m, sums, product.terms, [&](size_t /*term*/) {
-          for (size_t i = 0; i < kRows * kVectors; ++i) {
-            m.accumulate(sums[i], Wide::broadcast(left[i / kVectors]),
-                         Wide::load(right + i % kVectors * kLanes));
-          }
-          left += product.left_stride;
-          right += DenseProduct::kWidth;
-        });
-        for (size_t i = 0; i < kRows * kVectors; ++i) {
-          const size_t at =
-              (row + i / kVectors) * product.out_stride + column + i % kVectors * kLanes;
-          store_sum(m, m.total(sums[i]), product.adds ? product.out : nullptr, at, product.out);
-        }
-      }
     }
   }
 

@@ -88,21 +88,6 @@ struct MatrixProduct {
   size_t end_tile;
 };
 
-/// out = left^T right, for a `right` of kWidth columns.
-struct DenseProduct {
-  static constexpr size_t kWidth = 2 * kTile;
-
-  /// Operands: [term][left_stride]. As much again is fetched into cache from just after them.
-  const u64* left;
-  size_t left_stride;
-  const u64* right;  ///< operands: [term][kWidth]
-  size_t terms;
-  size_t rows;  ///< `left` and `out` have room for this rounded up to a multiple of kTile
-  u64* out;     ///< residues: [row][out_stride]
-  size_t out_stride;
-  bool adds;  ///< to what `out` holds
-};
-
 /// Modular arithmetic on arrays for one instruction set. All targets give identical residues.
 ///
 /// Arrays hold residues in [0, q) unless they are called operands, their lengths are multiples of
@@ -132,17 +117,6 @@ class Kernels {
   virtual void inverse(u64 q, const Twiddles& twiddles, Factor scale, const u64* in,
                        std::span<u64> out, Upcoming upcoming) const = 0;
 
-  /// The transform of each column of a matrix that is `width` wide and as large as `scratch`. `in`
-  /// is its first rows, at least 16, and the rest are zero. Both numbers of rows are powers of two
-  /// under the twiddles' own size. The result's rows are operands, `stride` words apart.
-  virtual void forward_columns(u64 q, const Twiddles& twiddles, std::span<const u64> in,
-                               size_t width, std::span<u64> scratch, u64* out,
-                               size_t stride) const = 0;
-
-  /// Its inverse, in place on residues, with every result multiplied by `scale`.
-  virtual void inverse_columns(u64 q, const Twiddles& twiddles, Factor scale, size_t width,
-                               std::span<u64> data) const = 0;
-
   virtual void add(u64 q, const u64* a, const u64* b, std::span<u64> out) const = 0;
   virtual void subtract(u64 q, const u64* a, const u64* b, std::span<u64> out) const = 0;
 
@@ -169,7 +143,6 @@ class Kernels {
   virtual void prepare(u64 q, std::span<const u64> in, Operands out) const = 0;
 
   virtual void multiply(u64 q, const MatrixProduct& product) const = 0;
-  virtual void multiply_dense(u64 q, const DenseProduct& product) const = 0;
   virtual void tensor(u64 q, const TensorSums& product) const = 0;
 };
 

@@ -55,37 +55,6 @@ class Transform {
     last_inverse_pass(outer_stages_, scale);
   }
 
-  /// Transforming the columns is doing the outer stages of one transform of the whole matrix.
-  /// Where the lower rows are zero, the first of those stages only copy the upper ones. The results
-  /// are working values.
-  void forward_columns(std::span<const u64> in, size_t width) const {
-    const int stages = leftover_stages(in.size() / width);
-    for (size_t first = 0; first < size_; first += in.size()) {
-      outer_pass<kForward>(
-          stages, first, in.size(),
-          [from = in.data(), first](const Wide& m, size_t at) {
-            return m.operand(Wide::load(from + (at - first)));
-          },
-          [to = data_](const Wide& /*m*/, Vector x, size_t at) { Wide::store(x, to + at); });
-    }
-    for (size_t span = in.size() >> stages; span > width; span /= 8) {
-      inner_pass<kForward, 3>(wide_, span, 0, size_);
-    }
-  }
-
-  void inverse_columns(size_t width, Factor scale) const {
-    const Wide m = wide_;
-    u64* const data = data_;
-    for (size_t at = 0, end = size_; at < end; at += kLanes) {
-      Wide::store(m.operand(Wide::load(data + at)), data + at);
-    }
-    const int stages = leftover_stages(size_ / width);
-    for (size_t span = 8 * width; span <= size_ >> stages; span *= 8) {
-      inner_pass<kInverse, 3>(wide_, span, 0, size_);
-    }
-    last_inverse_pass(stages, scale);
-  }
-
  private:
   enum Direction : u8 { kForward, kInverse };
 

@@ -1,5 +1,7 @@
 #include "model/chat/jinja/lexer.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 #include <cctype>

@@ -1,5 +1,7 @@
 #include "model/chat/jinja/parser.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <initializer_list>
 #include <utility>

@@ -1,5 +1,7 @@
 #include "model/chat/jinja/render.h"
 
+#include <fmt/format.h>
+
 #include <ranges>
 #include <span>
 #include <string>

@@ -1,5 +1,7 @@
 #include "model/chat/jinja/text.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <ranges>
 

@@ -24,56 +24,56 @@ void multiply_tile(const i16* tile, std::span<const i16> limbs, u64* outputs) {
   constexpr hn::Repartition<i16, hn::CappedTag<i32, kTileOutputs>> kNarrow;
   constexpr size_t kLanes = hn::MaxLanes(kWide);
   constexpr size_t kVectors = kTileOutputs / kLanes;
-  constexpr size_t kPairsPerCarry = 4;
   constexpr size_t kAhead = 1024;  // weights stream from memory
 
-  // Highway spreads each sum over two vectors, of which some targets use only the first.
-  hn::Vec<hn::CappedTag<i32, kTileOutputs>> sums[kVectors][kLimbs][2];
+  // Highway spreads each sum over two vectors, of which some targets use only the first. After the
+  // limbs' sums comes that of the top halves.
+  hn::Vec<hn::CappedTag<i32, kTileOutputs>> sums[kVectors][kLimbs + 1][2];
   for (auto& vector : sums) {
     for (auto& limb : vector) limb[0] = limb[1] = hn::Zero(kWide);
   }
-  const auto low_limb = hn::Set(kWide, low_mask(kLimbPlaces[1]));
-  for (const i16 *x = limbs.data(), *end = x + limbs.size(); x != end;) {
-#pragma GCC unroll 4
-    for (size_t pair = 0; pair < kPairsPerCarry; ++pair, tile += 2 * kTileOutputs) {
-      __builtin_prefetch(tile + kAhead);
-#pragma GCC unroll 3
-      for (size_t limb = 0; limb < kLimbs; ++limb, x += 2) {
-        i32 both = 0;
-        std::memcpy(&both, x, sizeof both);
-        const auto inputs = hn::BitCast(kNarrow, hn::Set(kWide, both));
-#pragma GCC unroll 4
-        for (size_t v = 0; v < kVectors; ++v) {
-          auto& [first, second] = sums[v][limb];
-          first = hn::ReorderWidenMulAccumulate(kWide, hn::LoadU(kNarrow, tile + 2 * v * kLanes),
-                                                inputs, first, second);
-        }
-      }
-    }
-#pragma GCC unroll 4
-    for (auto& vector : sums) {
 #pragma GCC unroll 2
-      for (size_t half = 0; half < 2; ++half) {
-        vector[1][half] = hn::Add(vector[1][half], hn::ShiftRight<kLimbPlaces[1]>(vector[0][half]));
-        vector[0][half] = hn::And(vector[0][half], low_limb);
+  for (const i16 *x = limbs.data(), *end = x + limbs.size(); x != end; tile += 2 * kTileOutputs) {
+    __builtin_prefetch(tile + kAhead);
+#pragma GCC unroll 3
+    for (size_t limb = 0; limb < kLimbs; ++limb, x += 2) {
+      i32 both = 0;
+      std::memcpy(&both, x, sizeof both);
+      const auto inputs = hn::BitCast(kNarrow, hn::Set(kWide, both));
+#pragma GCC unroll 4
+      for (size_t v = 0; v < kVectors; ++v) {
+        const auto weights = hn::LoadU(kNarrow, tile + 2 * v * kLanes);
+        auto& [first, second] = sums[v][limb];
+        if (limb > 0) {
+          first = hn::ReorderWidenMulAccumulate(kWide, weights, inputs, first, second);
+          continue;
+        }
+        auto rest = hn::Zero(kWide);
+        const auto most =
+            hn::ReorderWidenMulAccumulate(kWide, weights, inputs, hn::Zero(kWide), rest);
+        const auto terms = hn::RearrangeToOddPlusEven(most, rest);
+        first = hn::Add(first, terms);
+        sums[v][kLimbs][0] = hn::Add(sums[v][kLimbs][0], hn::ShiftRight<kLimbBits>(terms));
       }
     }
   }
 
-  std::array<std::array<i32, kTileOutputs>, kLimbs> totals;
-#pragma GCC unroll 3
-  for (size_t limb = 0; limb < kLimbs; ++limb) {
+  std::array<std::array<i32, kTileOutputs>, kLimbs + 1> totals;
+#pragma GCC unroll 4
+  for (size_t limb = 0; limb <= kLimbs; ++limb) {
 #pragma GCC unroll 4
     for (size_t v = 0; v < kVectors; ++v) {
-      hn::StoreU(hn::RearrangeToOddPlusEven(sums[v][limb][0], sums[v][limb][1]), kWide,
+      const auto& [first, second] = sums[v][limb];
+      const bool is_in_order = limb == 0 || limb == kLimbs;
+      hn::StoreU(is_in_order ? first : hn::RearrangeToOddPlusEven(first, second), kWide,
                  &totals[limb][v * kLanes]);
     }
   }
   for (size_t o = 0; o < kTileOutputs; ++o) {
-    outputs[o] = 0;
-    for (size_t limb = 0; limb < kLimbs; ++limb) {
-      outputs[o] += static_cast<u64>(totals[limb][o]) << kLimbPlaces[limb];
-    }
+    const auto total = [&](size_t limb) { return static_cast<u64>(totals[limb][o]); };
+    const auto bottom_halves = static_cast<u32>(total(0) - (total(kLimbs) << kLimbBits));
+    outputs[o] =
+        bottom_halves + ((total(kLimbs) + total(1)) << kLimbBits) + (total(2) << 2 * kLimbBits);
   }
 }
 #endif
@@ -90,7 +90,7 @@ void multiply_portably(const i16* tile, std::span<const i16> limbs, u64* outputs
   for (size_t input = 0; input < limbs.size() / kLimbs; ++input) {
     u64 x = 0;
     for (size_t limb = 0; limb < kLimbs; ++limb) {
-      x += static_cast<u64>(limbs[limb_index(input, limb)]) << kLimbPlaces[limb];
+      x += static_cast<u64>(limbs[limb_index(input, limb)]) << kLimbBits * limb;
     }
     for (size_t o = 0; o < kTileOutputs; ++o) {
       sums[o] += x * static_cast<u64>(tile[tile_index(input, o)]);
@@ -102,15 +102,11 @@ void multiply_portably(const i16* tile, std::span<const i16> limbs, u64* outputs
 }  // namespace
 
 void split_into_limbs(std::span<const u64> shares, std::span<i16> limbs) {
-  constexpr int kSpareBits = 16 - kLimbPlaces[1];
   for (size_t input = 0; input < shares.size(); ++input) {
-    u64 rest = shares[input];
+    // Adding half of each limb's range carries just where that limb is taken as negative.
+    const u64 digits = (shares[input] + 0x8000'8000) ^ 0x8000'8000;
     for (size_t limb = 0; limb < kLimbs; ++limb) {
-      const auto value =
-          static_cast<i16>(limb == 0 ? static_cast<i16>(rest << kSpareBits) >> kSpareBits
-                                     : static_cast<i16>(rest >> kLimbPlaces[limb]));
-      limbs[limb_index(input, limb)] = value;
-      rest -= static_cast<u64>(value) << kLimbPlaces[limb];
+      limbs[limb_index(input, limb)] = static_cast<i16>(digits >> kLimbBits * limb);
     }
   }
 }

@@ -1,25 +1,28 @@
 #pragma once
 
-#include <array>
 #include <span>
 #include <string_view>
 #include <vector>
 
 #include "base/integers.h"
 
-// Products of 46-bit shares and 16-bit weights, modulo 2^46, from 16-bit multiply-adds.
+// Products of 48-bit shares and 16-bit weights, modulo 2^48, from 16-bit multiply-adds.
 //
-// A share is x0 + 2^14 x1 + 2^30 x2. The sums for x1 and x2 may wrap at 32 bits, since what they
-// lose lies above bit 46. That for x0 has room for eight products, and then carries into x1's.
+// A share is x0 + 2^16 x1 + 2^32 x2. The sums for x1 and x2 may wrap at 32 bits, since what they
+// lose lies above bit 48. That for x0 wraps too, and a second sum of its terms' top halves tells
+// how often.
 
 namespace cryptogen::linear {
 
 /// A tile of a matrix has all the inputs, and this many outputs.
 constexpr size_t kTileOutputs = 16;
 
-constexpr int kProductBits = 46;
+constexpr int kProductBits = 48;
 constexpr size_t kLimbs = 3;
-inline constexpr std::array<int, kLimbs> kLimbPlaces = {0, 14, 30};
+constexpr size_t kLimbBits = 16;
+
+/// Up to this many, the bottom halves of the terms for x0 add up to under 2^32.
+constexpr size_t kMostInputs = size_t{1} << 17;
 
 /// Neighbouring inputs lie side by side, since one multiply-add takes both.
 constexpr size_t tile_index(size_t input, size_t output) {
@@ -34,8 +37,8 @@ void split_into_limbs(std::span<const u64> shares, std::span<i16> limbs);
 struct IntegerKernel {
   std::string_view name;
 
-  /// Writes a tile's outputs, right in their low 46 bits. There are a multiple of 8 inputs, and no
-  /// weight is -2^15.
+  /// Writes a tile's outputs, right in their low 48 bits. There are a multiple of 8 inputs, up to
+  /// kMostInputs, and no weight is -2^15.
   void (*multiply)(const i16* tile, std::span<const i16> limbs, u64* outputs);
 };
 

@@ -6,26 +6,6 @@
 namespace cryptogen::linear {
 namespace {
 
-class PreparedWeights final : public Weights {
- public:
-  explicit PreparedWeights(const rlwe::Context& context) : context_(&context) {}
-
-  void add(const MatrixSpec& spec, Matrix<i32> weights) override {
-    specs_.push_back(spec);
-    matrices_.emplace_back(weights);
-  }
-
-  std::unique_ptr<Layers> serve(convert::ShareConverter& converter, Prg prg) const override {
-    return std::make_unique<PreparedServer>(*context_, specs_, matrices_, converter.link(),
-                                            std::move(prg));
-  }
-
- private:
-  const rlwe::Context* context_;
-  std::vector<MatrixSpec> specs_;
-  std::vector<ShortMatrix> matrices_;
-};
-
 class PreparedMethod final : public Method {
  public:
   mpc::Ring ring() const override { return mpc::Ring::power_of_two(rlwe::kShareBits); }
@@ -39,25 +19,26 @@ class PreparedMethod final : public Method {
   }
 
   u64 weight_bytes(const MatrixSpec& spec) const override {
-    return round_up(spec.size.inputs, ShortMatrix::kPadding) *
-           round_up(spec.size.outputs, ShortMatrix::kPadding) * sizeof(i16);
-  }
-
-  u64 connection_bytes(const MatrixSpec& spec) const override {
-    return PreparedServer::bytes(spec);
+    const PreparedLayout layout(spec);
+    return ShortMatrix::bytes(layout.part_size(), layout.outputs) + client_bytes(spec);
   }
 
   u64 client_bytes(const MatrixSpec& spec) const override {
-    return kFullBatch * (spec.size.inputs + spec.size.outputs) * sizeof(u64);
+    return PreparedLayout(spec).groups() * sizeof(rlwe::Hint);
   }
 
-  std::unique_ptr<Weights> make_weights() const override {
-    return std::make_unique<PreparedWeights>(context_);
+  std::unique_ptr<Weights> make_weights(Prg prg) const override {
+    return std::make_unique<PreparedWeights>(context_, std::move(prg));
   }
 
-  std::unique_ptr<Layers> connect(std::vector<MatrixSpec> specs, convert::ShareConverter& converter,
-                                  Prg prg) const override {
-    return std::make_unique<PreparedClient>(context_, std::move(specs), converter.link(),
+  void fetch_hints(net::Link& link, std::span<const MatrixSpec> specs, Hints& hints,
+                   const Progress& progress) const override {
+    PreparedClient::fetch_hints(link, specs, hints, progress);
+  }
+
+  std::unique_ptr<Layers> connect(std::vector<MatrixSpec> specs, const Hints& hints,
+                                  convert::ShareConverter& converter, Prg prg) const override {
+    return std::make_unique<PreparedClient>(context_, std::move(specs), hints, converter.link(),
                                             std::move(prg));
   }
 

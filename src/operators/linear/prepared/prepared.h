@@ -4,25 +4,30 @@
 
 namespace cryptogen::linear {
 
-/// Linear layers whose encrypted work is done before the tokens exist, with no flood.
+/// Linear layers whose encrypted work is done once, at load, and whose secret is new for every
+/// matrix and token.
 ///
-/// It joins Delphi's preprocessing (Mishra et al., USENIX Security 2020), Cheetah's shares modulo q
-/// (Huang et al., USENIX Security 2022) and the module view of Bae, Cheon, Hanrot, Park and Stehlé
-/// (CRYPTO 2024). For each matrix W and batch of T tokens, with k = N / T:
+/// It is the hint of SimplePIR (Henzinger et al., USENIX Security 2023), blinded, on the
+/// coefficient packing of Cheetah (Huang et al., USENIX Security 2022). Outputs go in groups of g,
+/// and inputs in pieces of k = N / g. The a_j are public and fixed vectors of five polynomials.
 ///
-///  1. A public seed gives a polynomial a_j for each k inputs. The client keeps the masks
-///     e_j - a_j s, in which coefficient f + k t is for feature f of token t.
-///  2. The server applies W to the a_j (toeplitz.h).
-///  3. It packs each k outputs into one ciphertext (d0, d1) of (a s) W (rlwe/packer.h).
-///  4. It adds a fresh encryption of zero, returns the top bits of d1, and keeps d0 as its share.
-///     The client's share is d1 s.
-///  5. For each token, the client sends its share of x under the masks. The server adds its own
-///     share, multiplies by W in plain integers, and adds its share from step 4.
+/// At load, for each group:
+///  1. w_0 to w_3 are the server's blind u, which is ternary. For piece j of the inputs, w_(4 + j)
+///     is the sum over o < g and f < k of W[j k + f, o] X^(o k - f).
+///  2. The hint is an error e' plus the sum of w_j a_j, rounded to 36 bits. Clients fetch it once.
 ///
-/// Shares live modulo 2^46. A column of W has 16 significant bits; see ShortMatrix.
-/// Error: rlwe::masking_error on each input, and rlwe::packing_error on each output.
-/// Cost: 3.7 MB of keys, 46 bits for each input, and 31 or 36 for each output that is prepared.
-/// Rounds: 1, and 1 more for a batch. Each party sees only rounded RLWE samples; see SECURITY.md.
+/// For each token:
+///  3. The client draws s. It adds 16 times piece j of its share to the first k coefficients of
+///     c_(4 + j), where c_j = e_j - a_j . s, and sends each c_j rounded to 48 bits.
+///  4. The server adds its own share. Its share of output o is coefficient o k of the sum of w_j
+///  c_j.
+///  5. The client's share is coefficient o k of hint . s.
+///
+/// Shares live modulo 2^48. A column of W has 16 significant bits; see ShortMatrix.
+/// Error: rlwe::mask_error on each input, and the same again on the inputs of the group's other
+/// columns, whose products reach this output too; and rlwe::hint_error on each output.
+/// Cost: a hint of 11,520 bytes for each group, once; and g inputs + 4 N words of 48 bits for a
+/// token. Rounds: 1. Each party sees only rounded LWE samples; see SECURITY.md.
 std::unique_ptr<Method> prepared_method();
 
 }  // namespace cryptogen::linear

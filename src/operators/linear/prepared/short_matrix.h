@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "base/matrix.h"
 #include "operators/linear/prepared/integer_kernels.h"
 
@@ -9,7 +11,13 @@ namespace cryptogen::linear {
 class ShortMatrix {
  public:
   /// Both sizes are padded with zeros to a multiple of this.
-  static constexpr size_t kPadding = 32;
+  static constexpr size_t kPadding = kTileOutputs;
+
+  using Sums = std::array<u64, kTileOutputs>;
+
+  static u64 bytes(size_t inputs, size_t outputs) {
+    return round_up(inputs, kPadding) * round_up(outputs, kPadding) * sizeof(i16);
+  }
 
   /// How many low bits are zero in every weight of a column whose largest has this magnitude.
   static int shift_for(u64 largest) { return std::max(bit_length(largest) - 15, 0); }
@@ -20,11 +28,14 @@ class ShortMatrix {
   size_t inputs() const { return inputs_; }
   size_t outputs() const { return shifts_.size(); }
 
-  /// Rows `first` and on of one tile, as residues modulo q, row by row from the last to the first.
-  void reversed_rows(size_t tile, size_t first, u64 q, std::span<u64> residues) const;
+  i64 operator()(size_t input, size_t output) const {
+    return i64{tile_at(output / kTileOutputs)[tile_index(input, output % kTileOutputs)]}
+           << shifts_[output];
+  }
 
-  /// Adds x W to each row of `y`, modulo 2^46, for the same row of `limbs`. It runs on all cores.
-  void multiply_add(const IntegerKernel& kernel, const Matrix<i16>& limbs, Matrix<u64>& y) const;
+  /// Adds x W to `sums`, for one tile's outputs and the limbs of one x. The low 48 bits are right.
+  void multiply_add(const IntegerKernel& kernel, size_t tile, std::span<const i16> limbs,
+                    Sums& sums) const;
 
  private:
   const i16* tile_at(size_t tile) const { return &values_[tile * inputs_ * kTileOutputs]; }

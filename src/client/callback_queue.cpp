@@ -1,0 +1,44 @@
+#include "client/callback_queue.h"
+
+#include <utility>
+
+namespace cryptogen::api {
+
+void CallbackQueue::post(Callback callback) {
+  if (!thread_.joinable()) thread_ = std::jthread(std::bind_front(&CallbackQueue::run, this));
+  const std::scoped_lock lock(mutex_);
+  waiting_.push_back(std::move(callback));
+  posted_.notify_one();
+}
+
+void CallbackQueue::call(Callback callback) {
+  if (thread_.joinable()) return post(std::move(callback));
+  callback();
+}
+
+std::exception_ptr CallbackQueue::finish() {
+  thread_ = {};
+  thread_id_ = std::thread::id();
+  failed_ = false;
+  return std::exchange(failure_, nullptr);
+}
+
+void CallbackQueue::run(const std::stop_token& finishing) {
+  thread_id_ = std::this_thread::get_id();
+  std::unique_lock lock(mutex_);
+  while (posted_.wait(lock, finishing, [this] { return !waiting_.empty(); })) {
+    const Callback callback = std::move(waiting_.front());
+    waiting_.pop_front();
+    if (failed_) continue;
+    lock.unlock();
+    try {
+      callback();
+    } catch (...) {
+      failure_ = std::current_exception();
+      failed_ = true;
+    }
+    lock.lock();
+  }
+}
+
+}  // namespace cryptogen::api

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <deque>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+
+namespace cryptogen::api {
+
+/// Runs a request's callbacks in order, on a thread of their own. A callback that gets tokens may
+/// stall for as long as they make it, and the server must not see a step wait for that.
+///
+/// Only the thread that makes the request may post, call or finish.
+class CallbackQueue {
+ public:
+  using Callback = std::function<void()>;
+
+  CallbackQueue() = default;
+  CallbackQueue(const CallbackQueue&) = delete;
+  CallbackQueue& operator=(const CallbackQueue&) = delete;
+  ~CallbackQueue() { finish(); }
+
+  /// Never waits. Once a callback has thrown, the later ones are dropped.
+  void post(Callback callback);
+
+  /// For one that is given no secret. It runs at once, unless it would overlap posted ones.
+  void call(Callback callback);
+
+  /// Waits for all that were posted, and returns what one of them threw, if any did.
+  std::exception_ptr finish();
+
+  /// Any thread may ask these.
+  bool has_failed() const { return failed_; }
+  bool is_own_thread() const { return std::this_thread::get_id() == thread_id_; }
+
+ private:
+  void run(const std::stop_token& finishing);
+
+  std::mutex mutex_;
+  std::condition_variable_any posted_;
+  std::deque<Callback> waiting_;
+  std::exception_ptr failure_;
+  std::atomic<bool> failed_ = false;
+  std::atomic<std::thread::id> thread_id_;
+  std::jthread thread_;
+};
+
+}  // namespace cryptogen::api

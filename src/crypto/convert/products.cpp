@@ -1,0 +1,99 @@
+#include "crypto/convert/products.h"
+
+#include <algorithm>
+
+namespace cryptogen::convert {
+namespace {
+
+// The rows that share one return. Each has `width` neighbouring slots in each of `uploads`
+// ciphertexts, which the server sums.
+struct Return {
+  size_t first_row;
+  size_t rows;
+  size_t width;
+  size_t first_upload;
+  size_t uploads;
+
+  size_t end_upload() const { return first_upload + uploads; }
+
+  void pack(std::span<const u64> values, size_t length, size_t upload, std::span<u64> slots) const {
+    const size_t first = upload * width;
+    for (size_t row = 0; row < rows; ++row) {
+      std::copy_n(&values[(first_row + row) * length + first], std::min(width, length - first),
+                  &slots[row * width]);
+    }
+  }
+};
+
+std::vector<Return> returns_for(size_t slots, size_t rows, size_t length) {
+  std::vector<Return> returns;
+  for (size_t first = 0; first < rows; first += slots) {
+    const size_t count = std::min(slots, rows - first);
+    const size_t width = std::min(length, slots / count);
+    returns.push_back({first, count, width, first == 0 ? 0 : returns.back().end_upload(),
+                       ceil_div(length, width)});
+  }
+  return returns;
+}
+
+}  // namespace
+
+mpc::Words inner_products(const mpc::Party& party, ShareConverter& converter,
+                          std::span<const u64> values, size_t length) {
+  const he::Context& context = converter.context();
+  mpc::Words sums(values.size() / length);
+  const std::vector<Return> returns = returns_for(context.slots(), sums.size(), length);
+
+  const ShareConverter::Pack pack = [&](size_t upload, he::Slots& slots) {
+    const Return& part = *std::ranges::upper_bound(returns, upload, {}, &Return::end_upload);
+    part.pack(values, length, upload - part.first_upload, slots);
+  };
+  const std::vector<he::Ciphertext> uploads =
+      converter.to_ciphertexts(returns.back().end_upload(), party.is_client() ? pack : nullptr);
+
+  const auto multiply = [&](const he::Evaluator& evaluator, size_t index) {
+    const Return& part = returns[index];
+    he::CiphertextVector theirs(context, part.uploads, context.limbs());
+    for (size_t i = 0; i < part.uploads; ++i) theirs.set(i, uploads[part.first_upload + i]);
+    const he::PlaintextMatrix own(context, context.encoder(), 1, part.uploads,
+                                  [&](size_t /*sum*/, size_t upload, std::span<u64> slots) {
+                                    std::ranges::fill(slots, 0);
+                                    part.pack(values, length, upload, slots);
+                                  });
+    return std::move(evaluator.multiply(own, {&theirs, 1}).front());
+  };
+  const mpc::Ring ring = converter.ring();
+  converter.to_shares(returns.size(), multiply, [&](size_t index, const he::Slots& slots) {
+    const Return& part = returns[index];
+    for (size_t row = 0; row < part.rows; ++row) {
+      u64& sum = sums[part.first_row + row];
+      for (size_t i = 0; i < part.width; ++i) sum = ring.add(sum, slots[row * part.width + i]);
+    }
+  });
+  return sums;
+}
+
+he::Noise inner_products_noise(const he::Context& context, size_t rows, size_t length) {
+  const he::NoiseModel& model = context.noise();
+  return model.times_plaintext(model.upload(), context.slots()) *
+         returns_for(context.slots(), rows, length).back().end_upload();
+}
+
+mpc::Shares multiply(const mpc::Party& party, ShareConverter& converter, const mpc::Shares& x,
+                     const mpc::Shares& y) {
+  // The client's (x, y) meets the server's (y, x).
+  const size_t place_of_x = party.is_client() ? 0 : 1;
+  mpc::Words pairs(2 * x.size());
+  for (size_t i = 0; i < x.size(); ++i) {
+    pairs[2 * i + place_of_x] = x.values[i];
+    pairs[2 * i + 1 - place_of_x] = y.values[i];
+  }
+  const mpc::Ring ring = converter.ring();
+  mpc::Shares product{ring, x.fraction + y.fraction, inner_products(party, converter, pairs, 2)};
+  for (size_t i = 0; i < x.size(); ++i) {
+    product.values[i] = ring.add(product.values[i], ring.multiply(x.values[i], y.values[i]));
+  }
+  return product;
+}
+
+}  // namespace cryptogen::convert

@@ -1,0 +1,19 @@
+#pragma once
+
+namespace cryptogen::rlwe {
+
+/// An error in units of a share's last bit.
+struct ErrorSize {
+  double deviation = 0;
+  double bound = 0;
+};
+
+/// In each value that is `masked`: the encryption's error, and the rounding. It never passes its
+/// bound.
+ErrorSize mask_error();
+
+/// In a share from a hint: s times the hint's error and rounding, and the blinding's u times a
+/// mask's errors. It passes its bound with probability under 2^-78, whatever the weights are.
+ErrorSize hint_error();
+
+}  // namespace cryptogen::rlwe

@@ -1,0 +1,91 @@
+#include "base/cpu.h"
+#include "crypto/rlwe/hint.h"
+
+#define HWY_DISABLED_TARGETS \
+  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "crypto/rlwe/hint_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace cryptogen::rlwe::HWY_NAMESPACE {
+
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+namespace hn = hwy::HWY_NAMESPACE;
+
+u64 dot(const Hint& hint, const i16* ternary) {
+  constexpr hn::ScalableTag<i32> kWide;
+  constexpr hn::ScalableTag<i16> kNarrow;
+  constexpr size_t kLanes = hn::MaxLanes(kNarrow);
+
+  // Highway spreads each sum over two vectors, of which some targets use only the first.
+  hn::Vec<hn::ScalableTag<i32>> sums[3][2];
+  for (auto& limb : sums) limb[0] = limb[1] = hn::Zero(kWide);
+  const auto add = [&](size_t limb, auto values, auto factors) HWY_ATTR {
+    auto& [first, second] = sums[limb];
+    first = hn::ReorderWidenMulAccumulate(kWide, values, factors, first, second);
+  };
+  for (const RoundedPoly& poly : hint) {
+    for (size_t i = 0; i < RoundedPoly::kQuarter; i += kLanes) {
+      // The nibbles above the one that is wanted add only multiples of 2^36.
+      auto nibbles = hn::Load(kNarrow, &poly.top[i]);
+#pragma GCC unroll 4
+      for (size_t quarter = 0; quarter < 4; ++quarter) {
+        const size_t at = i + quarter * RoundedPoly::kQuarter;
+        const auto factors = hn::LoadU(kNarrow, ternary + at);
+        add(0, hn::Load(kNarrow, &poly.low[at]), factors);
+        add(1, hn::Load(kNarrow, &poly.middle[at]), factors);
+        add(2, nibbles, factors);
+        nibbles = hn::ShiftRight<4>(nibbles);
+      }
+    }
+    ternary += 2 * kDegree;
+  }
+  u64 sum = 0;
+  for (size_t limb = 0; limb < 3; ++limb) {
+    const i32 total = hn::GetLane(hn::SumOfLanes(kWide, hn::Add(sums[limb][0], sums[limb][1])));
+    sum += static_cast<u64>(total) << 16 * limb;
+  }
+  return sum;
+}
+#endif
+
+}  // namespace cryptogen::rlwe::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace cryptogen::rlwe {
+namespace {
+
+u64 dot_portably(const Hint& hint, const i16* ternary) {
+  u64 sum = 0;
+  for (const RoundedPoly& poly : hint) {
+    for (size_t i = 0; i < kDegree; ++i) sum += poly[i] * static_cast<u64>(ternary[i]);
+    ternary += 2 * kDegree;
+  }
+  return sum;
+}
+
+}  // namespace
+
+std::vector<HintKernel> hint_kernels() {
+  std::vector<HintKernel> found;
+  for ([[maybe_unused]] const VectorTarget target : vector_targets()) {
+#if HWY_TARGETS & HWY_AVX3
+    if (target == VectorTarget::kAvx512) found.push_back({"AVX-512", N_AVX3::dot});
+#endif
+#if HWY_TARGETS & HWY_AVX2
+    if (target == VectorTarget::kAvx2) found.push_back({"AVX2", N_AVX2::dot});
+#endif
+#if HWY_TARGETS & HWY_NEON
+    if (target == VectorTarget::kNeon) found.push_back({"NEON", N_NEON::dot});
+#endif
+  }
+  found.push_back({"portable", dot_portably});
+  return found;
+}
+
+}  // namespace cryptogen::rlwe
+#endif

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "operators/linear/prepared/layout.h"
+#include "operators/linear/prepared/short_matrix.h"
+
+namespace cryptogen::linear {
+
+/// One matrix as the server keeps it: the weights, and each group's u and hint. It never changes,
+/// so connections may share it.
+class BlindedMatrix {
+ public:
+  /// Draws each group's own u and e'. It runs on all cores.
+  BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spec, const Matrix<i32>& weights,
+                Prg& prg);
+
+  const MatrixSpec& spec() const { return spec_; }
+  std::span<const rlwe::Hint> hints() const { return hints_; }
+
+  /// The server's shares of the outputs. `messages` has one for each token, and `x` this party's
+  /// shares of the inputs. It runs on all cores.
+  mpc::Words multiply(const IntegerKernel& kernel, std::span<const Bytes> messages,
+                      std::span<const u64> x) const;
+
+ private:
+  MatrixSpec spec_;
+  PreparedLayout layout_;
+  ShortMatrix weights_;
+  ShortMatrix blinds_;  // each u as more inputs, apart because they take no column's shift
+  Buffer<rlwe::Hint> hints_;
+};
+
+}  // namespace cryptogen::linear
