@@ -19,6 +19,7 @@ u64 dot(const Hint& hint, const i16* ternary) {
   constexpr hn::ScalableTag<i32> kWide;
   constexpr hn::ScalableTag<i16> kNarrow;
   constexpr size_t kLanes = hn::MaxLanes(kNarrow);
+  constexpr size_t kBytesPerTurn = sizeof(RoundedPoly) / RoundedPoly::kQuarter * kLanes;
 
   // Highway spreads each sum over two vectors, of which some targets use only the first.
   hn::Vec<hn::ScalableTag<i32>> sums[3][2];
@@ -29,6 +30,11 @@ u64 dot(const Hint& hint, const i16* ternary) {
   };
   for (const RoundedPoly& poly : hint) {
     for (size_t i = 0; i < RoundedPoly::kQuarter; i += kLanes) {
+      // Hints stream from memory. A group's first output would otherwise wait for all of its hint.
+      const auto* const next =
+          reinterpret_cast<const u8*>(&poly + kSecretRank) + kBytesPerTurn / kLanes * i;
+#pragma GCC unroll 9
+      for (size_t line = 0; line < kBytesPerTurn; line += 64) __builtin_prefetch(next + line, 0, 2);
       // The nibbles above the one that is wanted add only multiples of 2^36.
       auto nibbles = hn::Load(kNarrow, &poly.top[i]);
 #pragma GCC unroll 4

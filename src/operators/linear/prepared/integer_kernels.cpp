@@ -19,62 +19,67 @@ namespace cryptogen::linear::HWY_NAMESPACE {
 #if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
 namespace hn = hwy::HWY_NAMESPACE;
 
-void multiply_tile(const i16* tile, std::span<const i16> limbs, u64* outputs) {
-  constexpr hn::CappedTag<i32, kTileOutputs> kWide;
-  constexpr hn::Repartition<i16, hn::CappedTag<i32, kTileOutputs>> kNarrow;
-  constexpr size_t kLanes = hn::MaxLanes(kWide);
-  constexpr size_t kVectors = kTileOutputs / kLanes;
-  constexpr size_t kAhead = 1024;  // weights stream from memory
+using Wide = hn::CappedTag<i32, kTileOutputs>;
+using Narrow = hn::Repartition<i16, Wide>;
+constexpr size_t kLanes = hn::MaxLanes(Wide());
 
-  // Highway spreads each sum over two vectors, of which some targets use only the first. After the
-  // limbs' sums comes that of the top halves.
-  hn::Vec<hn::CappedTag<i32, kTileOutputs>> sums[kVectors][kLimbs + 1][2];
-  for (auto& vector : sums) {
-    for (auto& limb : vector) limb[0] = limb[1] = hn::Zero(kWide);
-  }
-#pragma GCC unroll 2
-  for (const i16 *x = limbs.data(), *end = x + limbs.size(); x != end; tile += 2 * kTileOutputs) {
-    __builtin_prefetch(tile + kAhead);
-#pragma GCC unroll 3
-    for (size_t limb = 0; limb < kLimbs; ++limb, x += 2) {
+// The sums for as many outputs as a vector holds.
+struct Sums {
+  hn::Vec<Wide> low;
+  hn::Vec<Wide> top_halves;  // of the terms of `low`
+  hn::Vec<Wide> middle;
+  hn::Vec<Wide> high;
+
+  HWY_INLINE void add(const i16* weights, const i16* limbs) {
+    const auto pairs = hn::LoadU(Narrow(), weights);
+    const auto terms = [&](size_t limb) HWY_ATTR {
       i32 both = 0;
-      std::memcpy(&both, x, sizeof both);
-      const auto inputs = hn::BitCast(kNarrow, hn::Set(kWide, both));
-#pragma GCC unroll 4
-      for (size_t v = 0; v < kVectors; ++v) {
-        const auto weights = hn::LoadU(kNarrow, tile + 2 * v * kLanes);
-        auto& [first, second] = sums[v][limb];
-        if (limb > 0) {
-          first = hn::ReorderWidenMulAccumulate(kWide, weights, inputs, first, second);
-          continue;
-        }
-        auto rest = hn::Zero(kWide);
-        const auto most =
-            hn::ReorderWidenMulAccumulate(kWide, weights, inputs, hn::Zero(kWide), rest);
-        const auto terms = hn::RearrangeToOddPlusEven(most, rest);
-        first = hn::Add(first, terms);
-        sums[v][kLimbs][0] = hn::Add(sums[v][kLimbs][0], hn::ShiftRight<kLimbBits>(terms));
+      std::memcpy(&both, limbs + limb_index(0, limb), sizeof both);
+      auto rest = hn::Zero(Wide());
+      const auto most = hn::ReorderWidenMulAccumulate(
+          Wide(), pairs, hn::BitCast(Narrow(), hn::Set(Wide(), both)), hn::Zero(Wide()), rest);
+      return hn::RearrangeToOddPlusEven(most, rest);
+    };
+    low = hn::Add(low, terms(0));
+    top_halves = hn::Add(top_halves, hn::ShiftRight<kLimbBits>(terms(0)));
+    middle = hn::Add(middle, terms(1));
+    high = hn::Add(high, terms(2));
+  }
+
+  HWY_INLINE void store(u64* outputs) const {
+    std::array<std::array<i32, kLanes>, kLimbs> digits;
+    hn::StoreU(hn::Sub(low, hn::ShiftLeft<kLimbBits>(top_halves)), Wide(), digits[0].data());
+    hn::StoreU(hn::Add(middle, top_halves), Wide(), digits[1].data());
+    hn::StoreU(high, Wide(), digits[2].data());
+    for (size_t o = 0; o < kLanes; ++o) {
+      outputs[o] = 0;
+      for (size_t limb = 0; limb < kLimbs; ++limb) {
+        outputs[o] += u64{static_cast<u32>(digits[limb][o])} << kLimbBits * limb;
       }
     }
   }
+};
 
-  std::array<std::array<i32, kTileOutputs>, kLimbs + 1> totals;
-#pragma GCC unroll 4
-  for (size_t limb = 0; limb <= kLimbs; ++limb) {
-#pragma GCC unroll 4
-    for (size_t v = 0; v < kVectors; ++v) {
-      const auto& [first, second] = sums[v][limb];
-      const bool is_in_order = limb == 0 || limb == kLimbs;
-      hn::StoreU(is_in_order ? first : hn::RearrangeToOddPlusEven(first, second), kWide,
-                 &totals[limb][v * kLanes]);
+// The sums are arguments and not an array, so that the compiler keeps them in registers.
+template <class... Vectors>
+HWY_INLINE void multiply_into(const i16* tile, std::span<const i16> limbs, u64* outputs,
+                              Vectors... sums) {
+  if constexpr (sizeof...(sums) < kTileOutputs / kLanes) {
+    const auto zero = hn::Zero(Wide());
+    multiply_into(tile, limbs, outputs, sums..., Sums{zero, zero, zero, zero});
+  } else {
+    constexpr size_t kAhead = 1024;  // weights stream from memory
+#pragma GCC unroll 2
+    for (const i16 *x = limbs.data(), *end = x + limbs.size(); x != end; x += 2 * kLimbs) {
+      __builtin_prefetch(tile + kAhead);
+      ((sums.add(tile, x), tile += 2 * kLanes), ...);
     }
+    ((sums.store(outputs), outputs += kLanes), ...);
   }
-  for (size_t o = 0; o < kTileOutputs; ++o) {
-    const auto total = [&](size_t limb) { return static_cast<u64>(totals[limb][o]); };
-    const auto bottom_halves = static_cast<u32>(total(0) - (total(kLimbs) << kLimbBits));
-    outputs[o] =
-        bottom_halves + ((total(kLimbs) + total(1)) << kLimbBits) + (total(2) << 2 * kLimbBits);
-  }
+}
+
+void multiply_tile(const i16* tile, std::span<const i16> limbs, u64* outputs) {
+  multiply_into(tile, limbs, outputs);
 }
 #endif
 
