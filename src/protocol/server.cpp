@@ -1,12 +1,9 @@
 #include "protocol/server.h"
 
 #include "cryptogen/error.h"
-#include "engine/clear.h"
-#include "engine/matrix_specs.h"
-#include "engine/noise_budget.h"
 #include "engine/secure_engine.h"
 #include "model/architecture/fingerprint.h"
-#include "operators/attention/kv_cache.h"
+#include "protocol/served_model.h"
 #include "store/scoped_cache_store.h"
 
 namespace cryptogen::protocol {
@@ -159,99 +156,45 @@ struct RequestLoop {
   }
 };
 
-}  // namespace
+Request::Kind serve_under_new_key(const ServedModel& model, mpc::Party& party,
+                                  const Credential& owner, Prg& prg, Observer& observer) {
+  net::Link& link = party.link();
+  const model::Shape& shape = model.config.shape;
+  convert::ServerConverter converter(
+      link, model.context, engine::rotation_steps(model.context, *model.method, shape), prg.fork());
+  const auto decoder = engine::secure_decoder(
+      {&model.config, &model.formats, model.method.get(), &party, &converter, &model.weights},
+      prg.fork());
 
-struct Server::State {
-  State(model::Quantised model, const Digest& fingerprint, const model::Tokenizer& tokenizer,
-        Disclosure reveal, const Progress& progress, std::optional<store::CacheFolder> caches,
-        const model::ChatFormat& chat, Prg prg)
-      : method(engine::make_method(model.formats.method(), context)),
-        config(model.weights.config),
-        formats(model.formats),
-        disclosure(std::move(reveal)),
-        folder(std::move(caches)),
-        meaning(digest_of({fingerprint, bytes_of(std::span(formats.ranges())),
-                           bytes_of(std::span(&kCacheVersion, 1))})),
-        offer(serialize({config, formats.ranges(), disclosure.logits,
-                         std::string(context.kernels().name()), tokenizer.serialize(),
-                         folder.has_value(), disclosure.model_name, formats.method(), chat})),
-        opening(engine::run_opening(model, public_opening(chat, tokenizer, config.shape))),
-        weights(encode(std::move(model.weights), std::move(prg), progress)) {}
-
-  engine::Encoded encode(model::Folded model, Prg prg, const Progress& progress) const {
-    engine::NoiseBudget(context, *method, config).require_room();
-    return {*method, std::move(model), formats, std::move(prg), progress};
-  }
-
-  Request::Kind serve_under_new_key(mpc::Party& party, const Credential& owner, Prg& prg,
-                                    Observer& observer) const {
-    net::Link& link = party.link();
-    convert::ServerConverter converter(
-        link, context, engine::rotation_steps(context, *method, config.shape), prg.fork());
-    const auto decoder = engine::secure_decoder(
-        {&config, &formats, method.get(), &party, &converter, &weights}, prg.fork());
-
-    std::optional<store::ScopedCacheStore> saved;
-    if (folder) saved.emplace(*folder, context, config.shape, meaning, owner);
-    return RequestLoop{&link, decoder.get(), &opening, disclosure, saved, &prg, &observer}.run();
-  }
-
-  he::Context context;
-  std::unique_ptr<linear::Method> method;
-  model::Config config;
-  model::Formats formats;
-  Disclosure disclosure;
-  std::optional<store::CacheFolder> folder;
-  Digest meaning;  // of a saved cache's ciphertexts
-  Bytes offer;
-  engine::Opening opening;
-  engine::Encoded weights;
-};
-
-Server::Memory Server::memory_needed(const model::Config& config, LinearMethod linear) {
-  const model::Shape& shape = config.shape;
-  // Keys and OT, and then a chunk of prefill in flight.
-  constexpr u64 kConnection = u64{150} << 20;
-  constexpr u64 kWorkingSet = u64{450} << 20;
-  const he::Context context;
-  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
-  const size_t spans = attention::KvCache::most_blocks(shape.context);
-  // Keys and values, for every block of the context and for the tail, and a chunk's weights.
-  const u64 ciphertexts = shape.blocks * 2 * packing.depth() * (spans + 1) +
-                          attention::kBlockTokens * shape.group * spans / packing.subring_index();
-  // All the floats, with a head of its own, and the largest matrix again as integers.
-  const u64 numbers =
-      model::architecture_of(config).parameter_count(/*tied_head=*/false) +
-      shape.width * std::max({shape.vocabulary, 2 * shape.inner, 3 * shape.query_width()});
-  const auto method = engine::make_method(linear, context);
-  return {.loading = numbers * sizeof(float),
-          .weights = engine::Encoded::size(*method, config),
-          .client = kConnection,
-          .cache = kWorkingSet + ciphertexts * context.ciphertext_bytes()};
+  std::optional<store::ScopedCacheStore> saved;
+  if (model.folder) saved.emplace(*model.folder, model.context, shape, model.meaning, owner);
+  return RequestLoop{&link, decoder.get(), &model.opening, model.disclosure, saved, &prg, &observer}
+      .run();
 }
+
+}  // namespace
 
 Server::Server(model::Weights weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
                const Progress& progress, std::optional<store::CacheFolder> folder,
                LinearMethod linear, const model::ChatFormat& chat, Prg prg) {
   const Digest fingerprint = folder ? model::fingerprint(weights) : Digest{};
-  state_ = std::make_unique<State>(model::quantise(std::move(weights), linear), fingerprint,
-                                   tokenizer, std::move(disclosure), progress, std::move(folder),
-                                   chat, std::move(prg));
+  model_ = std::make_unique<ServedModel>(model::quantise(std::move(weights), linear), fingerprint,
+                                         tokenizer, std::move(disclosure), progress,
+                                         std::move(folder), chat, std::move(prg));
 }
 
 Server::~Server() = default;
 
 void Server::serve(net::Link& link, const Credential& owner, Prg prg, Observer& observer) const {
-  const State& state = *state_;
   send_place(link, 0);
-  link.send(state.offer);
+  link.send(model_->offer);
 
   if (!is_next(Request::kSetUp, link, observer)) return;
   mpc::Party party(link, mpc::Role::kServer, prg.fork());
-  state.weights.matrices->send_hints(link);
+  model_->weights.matrices->send_hints(link);
 
   if (!is_next(Request::kNewKey, link, observer)) return;
-  while (state.serve_under_new_key(party, owner, prg, observer) == Request::kNewKey) {
+  while (serve_under_new_key(*model_, party, owner, prg, observer) == Request::kNewKey) {
   }
 }
 

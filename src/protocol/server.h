@@ -1,24 +1,18 @@
 #pragma once
 
-#include <algorithm>
-#include <functional>
 #include <memory>
 
 #include "base/prg.h"
 #include "cryptogen/progress.h"
 #include "model/architecture/weights.h"
 #include "model/tokenizer/tokenizer.h"
+#include "protocol/disclosure.h"
 #include "protocol/messages.h"
 #include "store/cache_folder.h"
 
 namespace cryptogen::protocol {
 
-/// What clients may see besides their tokens.
-struct Disclosure {
-  bool logits = false;
-  bool timings = false;
-  std::string model_name = "model";  ///< must pass is_model_name
-};
+struct ServedModel;
 
 /// Hears what a connection does. All of it is public.
 class Observer {
@@ -38,22 +32,9 @@ class Observer {
   virtual void on_cache(Outcome outcome, std::string_view fault) = 0;
 };
 
-/// A model made ready to serve. It never changes, so connections may share it.
+/// Answers clients' requests from a model. It never changes, so connections may share it.
 class Server {
  public:
-  /// About how many bytes a server needs for a model.
-  struct Memory {
-    u64 loading;  ///< at the peak, before it has any client
-    u64 weights;
-    u64 client;  ///< what one takes, however short its text
-    u64 cache;   ///< and how much more at full context
-
-    u64 with(size_t clients, size_t at_full_context) const {
-      return std::max(loading, weights + clients * client + at_full_context * cache);
-    }
-  };
-  static Memory memory_needed(const model::Config& config, LinearMethod linear);
-
   /// Proves the number formats and encodes the weights. Throws ModelError, naming the layer, if the
   /// formats cannot hold the model. Without a folder, it keeps no caches. `prg` blinds the hints.
   Server(model::Weights weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
@@ -67,8 +48,7 @@ class Server {
   void serve(net::Link& link, const Credential& owner, Prg prg, Observer& observer) const;
 
  private:
-  struct State;
-  std::unique_ptr<const State> state_;
+  std::unique_ptr<const ServedModel> model_;
 };
 
 }  // namespace cryptogen::protocol

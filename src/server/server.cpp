@@ -9,6 +9,7 @@
 #include "base/text/numerals.h"
 #include "cryptogen/error.h"
 #include "loader/metadata.h"
+#include "protocol/server_memory.h"
 #include "server/connection_manager.h"
 
 namespace cryptogen {
@@ -20,7 +21,7 @@ constexpr std::chrono::milliseconds kAcceptPause{250};
 // Every client has its keys and OTs, but few have a full context. If not even one fits, loading
 // says so.
 u64 memory_to_load(const model::Config& config, const ServerOptions& options) {
-  const auto memory = protocol::Server::memory_needed(config, options.linear);
+  const auto memory = protocol::estimate_server_memory(config, options.linear);
   const u64 needed = memory.with(options.max_clients, 1);
   const u64 available = os::available_memory().value_or(needed);
   if (available < needed && available >= memory.with(1, 1)) {

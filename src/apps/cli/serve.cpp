@@ -12,7 +12,7 @@
 #include "base/os/signals.h"
 #include "base/text/numerals.h"
 #include "loader/metadata.h"
-#include "protocol/server.h"
+#include "protocol/server_memory.h"
 
 namespace cryptogen::cli {
 namespace {
@@ -20,7 +20,7 @@ namespace {
 // Loading checks that all clients fit, but only one with a long text.
 void warn_of_memory(const ServerOptions& options, Console& console) {
   const model::Config config = api::read_config(options.model);
-  const auto memory = protocol::Server::memory_needed(config, options.linear);
+  const auto memory = protocol::estimate_server_memory(config, options.linear);
   const u64 needed = options.max_clients * (memory.client + memory.cache);
   if (const auto available = os::available_memory(); available && *available < needed) {
     console.note(fmt::format(

@@ -1,0 +1,33 @@
+#include "protocol/served_model.h"
+
+#include <utility>
+
+#include "engine/clear.h"
+#include "engine/noise_budget.h"
+#include "engine/secure_engine.h"
+
+namespace cryptogen::protocol {
+
+ServedModel::ServedModel(model::Quantised model, const Digest& fingerprint,
+                         const model::Tokenizer& tokenizer, Disclosure reveal,
+                         const Progress& progress, std::optional<store::CacheFolder> caches,
+                         const model::ChatFormat& chat, Prg prg)
+    : method(engine::make_method(model.formats.method(), context)),
+      config(model.weights.config),
+      formats(model.formats),
+      disclosure(std::move(reveal)),
+      folder(std::move(caches)),
+      meaning(digest_of({fingerprint, bytes_of(std::span(formats.ranges())),
+                         bytes_of(std::span(&kCacheVersion, 1))})),
+      offer(serialize({config, formats.ranges(), disclosure.logits,
+                       std::string(context.kernels().name()), tokenizer.serialize(),
+                       folder.has_value(), disclosure.model_name, formats.method(), chat})),
+      opening(engine::run_opening(model, public_opening(chat, tokenizer, config.shape))),
+      weights(encode(std::move(model.weights), std::move(prg), progress)) {}
+
+engine::Encoded ServedModel::encode(model::Folded model, Prg prg, const Progress& progress) const {
+  engine::NoiseBudget(context, *method, config).require_room();
+  return {*method, std::move(model), formats, std::move(prg), progress};
+}
+
+}  // namespace cryptogen::protocol

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "engine/encoded.h"
+#include "engine/opening.h"
+#include "protocol/disclosure.h"
+#include "protocol/messages.h"
+#include "store/cache_folder.h"
+
+namespace cryptogen::protocol {
+
+/// All that a server works out from a model before its first client.
+struct ServedModel {
+  /// See Server's. `fingerprint` is of the weights, and matters only with a folder of `caches`.
+  ServedModel(model::Quantised model, const Digest& fingerprint, const model::Tokenizer& tokenizer,
+              Disclosure reveal, const Progress& progress, std::optional<store::CacheFolder> caches,
+              const model::ChatFormat& chat, Prg prg);
+
+  he::Context context;
+  std::unique_ptr<linear::Method> method;
+  model::Config config;
+  model::Formats formats;
+  Disclosure disclosure;
+  std::optional<store::CacheFolder> folder;
+  Digest meaning;  ///< of a saved cache's ciphertexts
+  Bytes offer;
+  engine::Opening opening;
+  engine::Encoded weights;
+
+ private:
+  engine::Encoded encode(model::Folded model, Prg prg, const Progress& progress) const;
+};
+
+}  // namespace cryptogen::protocol
