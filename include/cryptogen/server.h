@@ -63,7 +63,7 @@ struct ServerOptions {
   /// about the weights than tokens do.
   bool reveal_logits = false;
 
-  /// How long a client may stay silent, or drip, while the server waits for it. Zero is for ever.
+  /// How long a client may stay silent, or drip, within a request. Zero is for ever.
   std::chrono::milliseconds timeout = std::chrono::minutes(5);
 
   /// How many clients `run` serves at once.
@@ -73,7 +73,8 @@ struct ServerOptions {
   /// benchmarks only.
   bool reveal_timings = false;
 
-  /// How many more clients may wait for a place. One more is told that the server is busy.
+  /// How many more clients may wait for a place. One more is told that the server is busy,
+  /// unless a client is idle.
   std::size_t max_waiting = 0;
 
   /// How long `run` lets generations go on once it is asked to stop.
@@ -93,6 +94,13 @@ struct ServerOptions {
   std::string alias{};
 
   LinearMethod linear = LinearMethod::kPrepared;
+
+  /// A client that has asked for nothing this long is idle, and gives its place to one that lacks
+  /// it. A client asks for each step, so this must exceed the pauses within a generation.
+  std::chrono::milliseconds idle_after = std::chrono::seconds(5);
+
+  /// How long a client may ask for nothing if no other needs its place. Zero is for ever.
+  std::chrono::milliseconds max_idle = std::chrono::hours(24);
 };
 
 /// The party that owns the weights. Threads may share it.

@@ -58,13 +58,17 @@ std::vector<Window> cut(const ModelShape& shape, std::span<const Document> docum
 void predict(api::Session& session, const Window& window,
              const std::function<void(size_t, std::span<const float>)>& sink) {
   Cost unreported;
-  session.forget();
-  session.set_up(unreported, {}, {});
-  session.run(unreported, {}, [&](engine::Decoder& decoder) {
-    size_t index = 0;
-    decoder.reset();
-    decoder.logits(window.input, window.targets.size(),
-                   [&](std::span<const float> logits) { sink(index++, logits); }, {});
+  // A window starts from nothing, and the server may have taken the pause before it for idleness.
+  session.reopen({});
+  session.again_if_displaced({}, [&] {
+    session.forget();
+    session.set_up(unreported, {}, {});
+    session.run(unreported, {}, [&](engine::Decoder& decoder) {
+      size_t index = 0;
+      decoder.reset();
+      decoder.logits(window.input, window.targets.size(),
+                     [&](std::span<const float> logits) { sink(index++, logits); }, {});
+    });
   });
 }
 
@@ -113,9 +117,7 @@ Perplexity Client::perplexity(std::span<const Document> documents,
       throw InputError("the reference model has another shape; compare a model with itself");
     }
     result.reference.emplace();
-    reference.reopen({});
   }
-  session_->reopen({});
 
   const auto score = [&](const Window& window) {
     const Matrix<float> expected =

@@ -9,11 +9,14 @@
 #include "client/generate.h"
 #include "cryptogen/error.h"
 #include "operators/attention/packing.h"
+#include "protocol/displaced.h"
 
 namespace cryptogen::api {
 namespace {
 
 constexpr std::string_view kSetUpStage = "set-up";
+constexpr std::string_view kIdleNotice =
+    "the server has closed the idle connection; opening another";
 
 // None at first, since another replica may be ready. Then half a second, doubling up to eight,
 // each stretched at random so that a server's clients do not return at once.
@@ -71,10 +74,22 @@ void Session::reopen(const std::stop_token& stop) {
     throw DeviationError("the server has deviated from the protocol, so it gets no more requests");
   if (!dial_) return;
   if (!closed_ && !link_is_open()) {
-    notify("the server has closed the idle connection; opening another");
+    notify(kIdleNotice);
     closed_ = true;
   }
   if (closed_) reconnect(stop);
+}
+
+void Session::again_if_displaced(const std::stop_token& stop,
+                                 const std::function<void()>& requests) {
+  try {
+    return requests();
+  } catch (const net::Unavailable& refusal) {
+    if (!dial_ || !protocol::Displaced::is_cause_of(refusal)) throw;
+  }
+  notify(kIdleNotice);
+  reopen(stop);
+  requests();
 }
 
 void Session::deliver(CallbackQueue::Callback callback) {
@@ -174,8 +189,12 @@ size_t Session::advance(const Target& target, const Feed& feed, const GenerateOp
   for (size_t retry = 1; !either.stop_requested(); ++retry) {
     try {
       if (closed_ || !target.continues) reopen(either.get_token());
-      const size_t kept = keep(target, options, set_up_cost, cost);
-      return feed_rest(target, kept, feed, options, cost);
+      size_t not_fed = 0;
+      again_if_displaced(either.get_token(), [&] {
+        const size_t kept = keep(target, options, set_up_cost, cost);
+        not_fed = feed_rest(target, kept, feed, options, cost);
+      });
+      return not_fed;
     } catch (const Error& error) {
       if (either.stop_requested() && !deviated_) break;
       if (!net::is_temporary(error) || retry > options_.retries) throw;

@@ -86,6 +86,10 @@ class Session {
   /// is no retry: nothing of the coming request has failed.
   void reopen(const std::stop_token& stop);
 
+  /// Does `requests`. If the server gave this client's place away just before one of them, it
+  /// connects again and does them all once more. That is no retry either.
+  void again_if_displaced(const std::stop_token& stop, const std::function<void()>& requests);
+
   /// What the cache takes in the memory of the party that holds it. Any thread may ask.
   u64 cache_bytes() const { return cache_bytes_; }
 

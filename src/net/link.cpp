@@ -221,6 +221,12 @@ std::function<void()> Link::aborter() const {
   };
 }
 
+std::function<void()> Link::receive_aborter() const {
+  return [weak = socket_->channel.stream()] {
+    if (const auto stream = weak.lock()) stream->stop_reading();
+  };
+}
+
 std::function<bool()> Link::open_check() const {
   return [weak = socket_->channel.stream()] {
     const auto stream = weak.lock();

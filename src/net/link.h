@@ -104,6 +104,9 @@ class Link {
   /// call it at any time, even once the link is gone.
   std::function<void()> aborter() const;
 
+  /// As `aborter`, but it ends only a wait for the peer, so that `refuse` can still tell it why.
+  std::function<void()> receive_aborter() const;
+
   /// A function that tells whether neither side has hung up yet. It may be called as `aborter`'s.
   std::function<bool()> open_check() const;
 

@@ -7,6 +7,9 @@
 #include <system_error>
 #include <utility>
 
+#include "protocol/displaced.h"
+#include "server/idle_limits.h"
+
 namespace cryptogen::api {
 namespace {
 
@@ -17,12 +20,10 @@ using std::chrono::milliseconds;
 constexpr milliseconds kGreetingTimeout{5000};
 constexpr size_t kMaxUnauthenticated = 64;
 
-// How often those in the queue hear their place, which also shows whether they are still there.
+// How often those in the queue hear their place, which also shows whether they are still there,
+// and look for an idle client to displace.
 constexpr milliseconds kPlaceInterval{1000};
 
-// The server cannot see a generation end, since the client asks for each step. One that is under
-// way asks again well within this.
-constexpr milliseconds kIdleWhileDraining{5000};
 constexpr milliseconds kDrainPause{20};
 
 }  // namespace
@@ -43,7 +44,7 @@ ConnectionManager::ConnectionManager(const ServerOptions& options,
       model_(&model),
       metrics_(&metrics),
       log_(std::move(log)),
-      queue_(options.max_clients, options.max_waiting) {}
+      queue_(options.max_clients, options.max_waiting, options.idle_after) {}
 
 void ConnectionManager::admit(net::Link link) {
   connections_.remove_if([](const Connection& connection) { return connection.finished.load(); });
@@ -71,7 +72,7 @@ void ConnectionManager::drain() {
   draining_ = true;
   const auto deadline = ConnectionStats::Clock::now() + options_->grace;
   while (!connections_.empty() && ConnectionStats::Clock::now() < deadline) {
-    const auto long_ago = ConnectionStats::Clock::now() - kIdleWhileDraining;
+    const auto long_ago = ConnectionStats::Clock::now() - options_->idle_after;
     connections_.remove_if([&](const Connection& connection) {
       return connection.finished || connection.stats.is_greeting() ||
              connection.stats.is_idle_since(long_ago);
@@ -115,7 +116,14 @@ void ConnectionManager::authenticate_and_serve(Connection& connection) {
   if (draining_) throw net::Unavailable("it is shutting down; try again later");
 
   connection.stats.enter(Metrics::kServed);
-  model_->serve(link, identity.credential, Prg::from_system(), connection.stats);
+  IdleLimits limits(link, *options_, &ticket, connection.stats);
+  try {
+    model_->serve(link, identity.credential, Prg::from_system(), limits);
+  } catch (const ConnectionError&) {
+    // To the link, being woken by another client looks as if this one had hung up.
+    if (!ticket.resume()) throw protocol::Displaced();
+    throw;
+  }
 }
 
 void ConnectionManager::log(std::string_view line) {

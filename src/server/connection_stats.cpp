@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "base/text/numerals.h"
+#include "protocol/displaced.h"
 #include "server/authenticating_listener.h"
 
 namespace cryptogen::api {
@@ -31,6 +32,9 @@ void ConnectionStats::record(const std::function<void()>& serve) {
     end(Metrics::kDone);
   } catch (const ConnectionError& error) {
     refuse(Metrics::kLost, error.what(), net::Refusal::kTemporary);
+    throw;
+  } catch (const protocol::Displaced& error) {
+    refuse(Metrics::kDisplaced, error.what(), net::Refusal::kTemporary);
     throw;
   } catch (const net::Unavailable& error) {
     refuse(Metrics::kBusy, error.what(), net::Refusal::kTemporary);

@@ -24,7 +24,7 @@ std::vector<Family> families() {
            "Connections that have ended.",
            Metrics::kDone,
            "outcome",
-           {"done", "lost", "busy", "unauthorised", "refused", "failed"}},
+           {"done", "lost", "busy", "unauthorised", "refused", "failed", "displaced"}},
           {"cryptogen_clients",
            "Connections that are open.",
            Metrics::kGreeting,

@@ -19,6 +19,7 @@ class Metrics {
     kUnauthorised,
     kRefused,
     kFailed,
+    kDisplaced,
     // Connections that are open.
     kGreeting,
     kWaiting,

@@ -11,6 +11,7 @@
 #include "loader/metadata.h"
 #include "protocol/server_memory.h"
 #include "server/connection_manager.h"
+#include "server/idle_limits.h"
 
 namespace cryptogen {
 namespace {
@@ -102,7 +103,8 @@ void Server::serve(int socket) const {
   stats.record([&] {
     const protocol::Credential owner = protocol::greet_client(link);
     stats.enter(api::Metrics::kServed);
-    state_->model.serve(link, owner, Prg::from_system(), stats);
+    api::IdleLimits limits(link, state_->options, nullptr, stats);
+    state_->model.serve(link, owner, Prg::from_system(), limits);
   });
 }
 

@@ -132,7 +132,7 @@ TEST_F(Serving, DropsASilentClient) {
 }
 
 TEST_F(Serving, TellsOneClientTooManyThatItIsBusy) {
-  RunningServer server({.model = source(), .max_clients = 2});
+  RunningServer server({.model = source(), .max_clients = 2, .idle_after = std::chrono::hours(1)});
   const Client first = server.connect();
   {
     const Client second = server.connect();

@@ -17,9 +17,12 @@ using Service = WithThreads;
 
 TEST_F(Service, ClientsAtOnceGetTheirOwnAnswersAndSaveTheirOwnCaches) {
   const Certificate own;
-  RunningServer server(
-      {.model = source(), .max_clients = 2, .max_waiting = 1, .cache_dir = folder_ / "kv"},
-      {own.certificate, own.key, {"first", "second"}});
+  RunningServer server({.model = source(),
+                        .max_clients = 2,
+                        .max_waiting = 1,
+                        .cache_dir = folder_ / "kv",
+                        .idle_after = 1h},
+                       {own.certificate, own.key, {"first", "second"}});
   std::vector<std::future<Generation>> results;
   for (const Token token : {7, 8, 9}) {
     results.push_back(std::async(std::launch::async, [&, token] {
@@ -52,7 +55,8 @@ TEST_F(Service, AMissingOrWrongKeyIsRefusedAndNeverLogged) {
 }
 
 TEST_F(Service, AClientWaitsItsTurnUnlessTheQueueIsFullToo) {
-  const RunningServer server({.model = source(), .max_clients = 1, .max_waiting = 1});
+  const RunningServer server(
+      {.model = source(), .max_clients = 1, .max_waiting = 1, .idle_after = 1h});
   std::optional<Client> first = server.connect();
   std::promise<std::string> told;
   auto second = std::async(std::launch::async, [&] {

@@ -70,6 +70,17 @@ class Operating(WithProgram):
             list(pool.map(lambda case: self.expect(server.address, case), cases))
         self.assertEqual(server.metric("cryptogen_steps_total"), 3 * count)
 
+    def test_an_idle_gateway_gives_way_and_comes_back(self):
+        server = self.serve("-np", 1, "--idle-after", 1)
+        gateway = self.gateway("--server", server.address, *self.trust, "--retries", 0)
+        url, case = f"http://{gateway.address}/v1/completions", self.clear_case("a", 1)
+        self.expect(server.address, case, "--retries", 0)
+        server.said("client 1: the connection was idle")
+        body = json.dumps({"prompt": case["prompt"], "max_tokens": 1, "temperature": 0})
+        status, text = fetch(url, body.encode(), {"Content-Type": "application/json"})
+        self.assertEqual(status, 200, text)
+        self.assertEqual(json.loads(text)["usage"]["completion_tokens"], 1)
+
     def test_memory_and_descriptors_stay_flat(self):
         server = self.serve()
         count = 1000 if THOROUGH else 40

@@ -225,7 +225,12 @@ void describe(CLI::App& app, Serve& command) {
       ->capture_default_str();
   add_number(app, "--queue", server.max_waiting, "Clients that may wait for a place", 0, 1024)
       ->capture_default_str();
-  add_seconds(app, "--timeout", server.timeout, "How long a client may stay silent; 0 is for ever");
+  add_seconds(app, "--timeout", server.timeout,
+              "How long a client may stay silent within a request; 0 is for ever");
+  add_seconds(app, "--idle-after", server.idle_after,
+              "How long after its last request a client may have to give up its place");
+  add_seconds(app, "--max-idle", server.max_idle,
+              "How long it keeps a place that no other needs; 0 is for ever");
   add_seconds(app, "--grace", server.grace, "How long generations may go on after SIGTERM");
   CLI::Option* folder =
       add_path(app, "--cache-dir", server.cache_dir, "Keep clients' encrypted caches here")

@@ -59,7 +59,8 @@ void run(const ServeParent& command, const Common& common, Console& console) {
        .reveal_timings = true,
        .cache_dir = command.cache_dir,
        .alias = command.alias,
-       .linear = command.linear},
+       .linear = command.linear,
+       .max_idle = kNoTimeout},
       console.progress());
   console.print("ready\n");
   while (const auto socket = os::socket_from_parent()) {
