@@ -39,6 +39,14 @@ struct Access {
 /// in use then fails before the model's slow load.
 class Listener {
  public:
+  /// Reads the certificate again for later connections, replaces the API keys, and ends the
+  /// connections of those that are gone. Throws InputError, and changes nothing, if a file or a key
+  /// cannot be used or if `access` would turn TLS or keys on or off.
+  ///
+  /// Returns each key's number in the log and the metrics. The first keys are numbered by their
+  /// places, from 1. A key keeps its number wherever it moves, and a new one takes an unused one.
+  using Reload = std::function<std::vector<std::size_t>(const Access& access)>;
+
   /// Port 0 picks a free one. Throws InputError if the port is taken, if a file cannot be used, or
   /// if the host is not loopback and `access` lacks TLS or keys.
   Listener(const std::string& host, std::uint16_t port, const Access& access = {});
@@ -49,6 +57,9 @@ class Listener {
 
   /// "HOST:PORT" as bound, in the form that `Client::connect` takes.
   std::string address() const;
+
+  /// Any thread may call the result at any time, also once `Server::run` has taken the listener.
+  Reload reloader() const;
 
  private:
   friend class Server;

@@ -1,4 +1,4 @@
 cryptogen_layer(server
-  SOURCES authenticating_listener.cpp connection_manager.cpp connection_stats.cpp idle_limits.cpp
-          metrics.cpp server.cpp
+  SOURCES authenticating_listener.cpp authenticator.cpp connection_manager.cpp
+          connection_stats.cpp idle_limits.cpp metrics.cpp server.cpp
   PUBLIC cryptogen_loader cryptogen_protocol)

@@ -36,11 +36,11 @@ ConnectionManager::Connection::Connection(ConnectionManager& manager, net::Link 
       }) {}
 
 ConnectionManager::ConnectionManager(const ServerOptions& options,
-                                     const AuthenticatingListener& listener,
+                                     const Authenticator& authenticator,
                                      const protocol::Server& model, Metrics& metrics,
                                      Server::Log log)
     : options_(&options),
-      listener_(&listener),
+      authenticator_(&authenticator),
       model_(&model),
       metrics_(&metrics),
       log_(std::move(log)),
@@ -103,11 +103,22 @@ void ConnectionManager::authenticate_and_serve(Connection& connection) {
   net::Link& link = *connection.link;
   const milliseconds timeout = options_->timeout;
   link.set_timeout(timeout.count() == 0 ? kGreetingTimeout : std::min(timeout, kGreetingTimeout));
-  const AuthenticatingListener::Identity identity = listener_->greet(link);
+  const Authenticator::Identity identity = authenticator_->greet(link);
   connection.key = identity.key;
-
-  connection.stats.enter(Metrics::kWaiting);
   link.set_timeout(timeout);
+
+  try {
+    const std::stop_callback on_revoked(identity.revoked, link.aborter());
+    queue_and_serve(connection, identity.credential);
+  } catch (const ConnectionError&) {
+    if (identity.revoked.stop_requested()) throw Unauthorised("its API key was revoked");
+    throw;
+  }
+}
+
+void ConnectionManager::queue_and_serve(Connection& connection, const protocol::Credential& owner) {
+  net::Link& link = *connection.link;
+  connection.stats.enter(Metrics::kWaiting);
   net::AdmissionQueue::Ticket ticket(queue_);
   for (size_t place = ticket.wait({}); place > 0 && !draining_;
        place = ticket.wait(kPlaceInterval)) {
@@ -118,7 +129,7 @@ void ConnectionManager::authenticate_and_serve(Connection& connection) {
   connection.stats.enter(Metrics::kServed);
   IdleLimits limits(link, *options_, &ticket, connection.stats);
   try {
-    model_->serve(link, identity.credential, Prg::from_system(), limits);
+    model_->serve(link, owner, Prg::from_system(), limits);
   } catch (const ConnectionError&) {
     // To the link, being woken by another client looks as if this one had hung up.
     if (!ticket.resume()) throw protocol::Displaced();

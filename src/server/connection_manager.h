@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "net/admission_queue.h"
-#include "server/authenticating_listener.h"
+#include "server/authenticator.h"
 #include "server/connection_stats.h"
 
 namespace cryptogen::api {
@@ -17,7 +17,7 @@ namespace cryptogen::api {
 class ConnectionManager {
  public:
   /// All but `log` must outlive it.
-  ConnectionManager(const ServerOptions& options, const AuthenticatingListener& listener,
+  ConnectionManager(const ServerOptions& options, const Authenticator& authenticator,
                     const protocol::Server& model, Metrics& metrics, Server::Log log);
 
   /// Returns at once. One thread at a time, as for `drain`.
@@ -42,9 +42,10 @@ class ConnectionManager {
 
   void run(Connection& connection, const std::stop_token& stop);
   void authenticate_and_serve(Connection& connection);
+  void queue_and_serve(Connection& connection, const protocol::Credential& owner);
 
   const ServerOptions* options_;
-  const AuthenticatingListener* listener_;
+  const Authenticator* authenticator_;
   const protocol::Server* model_;
   Metrics* metrics_;
   Server::Log log_;

@@ -6,7 +6,7 @@
 
 #include "base/text/numerals.h"
 #include "protocol/displaced.h"
-#include "server/authenticating_listener.h"
+#include "server/authenticator.h"
 
 namespace cryptogen::api {
 

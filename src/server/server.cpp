@@ -10,6 +10,7 @@
 #include "cryptogen/error.h"
 #include "loader/metadata.h"
 #include "protocol/server_memory.h"
+#include "server/authenticating_listener.h"
 #include "server/connection_manager.h"
 #include "server/idle_limits.h"
 
@@ -64,6 +65,12 @@ Listener::~Listener() = default;
 
 std::string Listener::address() const { return listener_->listener().address(); }
 
+Listener::Reload Listener::reloader() const {
+  return [authenticator = listener_->authenticator()](const Access& access) {
+    return authenticator->reload(access);
+  };
+}
+
 struct Server::State {
   State(const ServerOptions& given, const Progress& progress)
       : options(given), model(load_model(given, progress)) {}
@@ -82,7 +89,8 @@ Server::~Server() = default;
 
 void Server::run(Listener listener, const std::stop_token& stop, const Log& log) const {
   api::AuthenticatingListener& port = *listener.listener_;
-  api::ConnectionManager manager(state_->options, port, state_->model, state_->metrics, log);
+  api::ConnectionManager manager(state_->options, *port.authenticator(), state_->model,
+                                 state_->metrics, log);
   while (!stop.stop_requested()) {
     try {
       const std::stop_callback on_stop(stop, [&] { port.listener().stop(); });

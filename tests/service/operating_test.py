@@ -7,6 +7,7 @@ import os
 import random
 import re
 import shutil
+import signal
 import socket
 import ssl
 import struct
@@ -80,6 +81,34 @@ class Operating(WithProgram):
         status, text = fetch(url, body.encode(), {"Content-Type": "application/json"})
         self.assertEqual(status, 200, text)
         self.assertEqual(json.loads(text)["usage"]["completion_tokens"], 1)
+
+    def test_sighup_reloads_sound_files_and_ends_a_revoked_keys_connection(self):
+        server, quiet = self.serve(), self.serve("-q")
+        self.assertTrue(self.gateway("--server", server.address, *self.trust).address)
+        revoked = shutil.copy(self.keys, self.folder / "revoked")
+
+        self.keys.write_text("# nobody\n")
+        for daemon in server, quiet:
+            self.assertTrue(daemon.address)
+            daemon.process.send_signal(signal.SIGHUP)
+            daemon.said("stay in force: .* holds no API key")
+        nothing = "--server", server.address, "-p", "a", "-n", 0
+        self.finish(self.start(*nothing, *self.trust[:3], revoked))
+
+        self.keys.write_text("fresh\nanother\n")
+        self.certify("cert", "IP:127.0.0.1")
+        server.process.send_signal(signal.SIGHUP)
+        server.said("their numbers are 3, 2\n")
+        server.said("client 1: its API key was revoked")
+        self.finish(self.start(*nothing, *self.trust))
+        self.assertIn("key is wrong", self.refusal(*nothing[:2], *self.trust[:3], revoked))
+
+        self.keys.unlink()
+        os.mkfifo(self.keys)
+        server.process.send_signal(signal.SIGHUP)
+        server.said("stay in force: .* not a regular file")
+        server.process.terminate()
+        self.assertEqual(server.process.wait(PATIENCE), 0)
 
     def test_memory_and_descriptors_stay_flat(self):
         server = self.serve()
@@ -220,6 +249,7 @@ class Operating(WithProgram):
                 return fetch(f"http://127.0.0.1:{port}/health")
 
         self.assertEqual(wait_until(health), (503, '{"status":"loading"}'))
+        server.send_signal(signal.SIGHUP)  # A reload may come at any time.
         os.read(reader, room)
         wait_until(lambda: health() == (200, '{"status":"ready"}'))
 

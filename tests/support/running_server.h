@@ -19,6 +19,7 @@ class RunningServer {
       : server_(options) {
     Listener listener("127.0.0.1", 0, access);
     address_ = listener.address();
+    reload_ = listener.reloader();
     const auto run = [this](const std::stop_token& stop, Listener own) {
       server_.run(std::move(own), stop, [this](std::string_view line) {
         const std::scoped_lock lock(mutex_);
@@ -51,12 +52,14 @@ class RunningServer {
     return std::stoull(text.substr(text.find('\n' + series + ' ') + series.size() + 2));
   }
 
+  std::vector<size_t> reload(const Access& access) const { return reload_(access); }
   void ask_to_stop() { thread_.request_stop(); }
   void stop() { thread_ = {}; }
 
  private:
   Server server_;
   std::string address_;
+  Listener::Reload reload_;
   std::mutex mutex_;
   std::condition_variable logged_;
   std::vector<std::string> log_;

@@ -206,9 +206,11 @@ void describe(CLI::App& app, Serve& command) {
       ->capture_default_str();
   add_number(app, "--port", command.port, "0 picks a free one", 0, 65535)->capture_default_str();
   Access& access = command.access;
-  add_path(app, "--tls-cert", access.tls_certificate, "The certificate and its chain, in PEM");
+  add_path(app, "--tls-cert", access.tls_certificate,
+           "The certificate and its chain, in PEM; SIGHUP reloads it");
   add_path(app, "--tls-key", access.tls_key, "Its private key, in PEM");
-  add_text(app, "--api-key-file", command.api_key_file, "The keys that clients may use, one a line")
+  add_text(app, "--api-key-file", command.api_key_file,
+           "The keys that clients may use, one a line; SIGHUP reloads them")
       ->type_name("FILE");
   app.add_flag("--insecure", access.insecure, "Listen beyond loopback without TLS or keys");
 

@@ -1,7 +1,9 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
+#include <filesystem>
 #include <utility>
 
 #include "apps/cli/commands.h"
@@ -11,6 +13,7 @@
 #include "base/os/memory.h"
 #include "base/os/signals.h"
 #include "base/text/numerals.h"
+#include "base/text/utf8.h"
 #include "loader/metadata.h"
 #include "protocol/server_memory.h"
 
@@ -29,12 +32,50 @@ void warn_of_memory(const ServerOptions& options, Console& console) {
   }
 }
 
+Access read_access(const Serve& command) {
+  Access access = command.access;
+  if (command.api_key_file) access.api_keys = read_api_keys(*command.api_key_file);
+  return access;
+}
+
+// A second read of a pipe or a terminal could wait for ever.
+void require_readable_again(const std::filesystem::path& path) {
+  if (path == "-" || std::filesystem::is_other(path)) {
+    throw InputError(fmt::format("{} is not a regular file, so it cannot be read again",
+                                 text::printable(path.native())));
+  }
+}
+
+void reload_access(const Serve& command, const Listener::Reload& reload, spdlog::logger& log) try {
+  require_readable_again(command.api_key_file.value_or(""));
+  require_readable_again(command.access.tls_certificate);
+  require_readable_again(command.access.tls_key);
+  const std::vector<size_t> numbers = reload(read_access(command));
+  const bool has_tls = !command.access.tls_key.empty();
+  if (has_tls) log.info("reloaded the certificate");
+  if (!numbers.empty()) {
+    log.info(fmt::format("reloaded the API keys; in the file's order, their numbers are {}",
+                         fmt::join(numbers, ", ")));
+  } else if (!has_tls) {
+    log.info("there is no certificate or API key to reload");
+  }
+} catch (const std::exception& error) {
+  log.warn(fmt::format(
+      "warning: the reload failed, so the old certificate and API keys stay in force: {}",
+      error.what()));
+}
+
 }  // namespace
 
 void run(const Serve& command, const Common& common, Console& console) {
-  Access access = command.access;
-  if (command.api_key_file) access.api_keys = read_api_keys(*command.api_key_file);
-  Listener listener(command.host, command.port, access);
+  spdlog::logger log("serve", std::make_shared<spdlog::sinks::stderr_sink_mt>());
+  log.set_pattern("%Y-%m-%d %H:%M:%S %v");
+  if (common.verbosity == Verbosity::kQuiet) log.set_level(spdlog::level::warn);
+
+  Listener listener(command.host, command.port, read_access(command));
+  // Before the slow load, or a SIGHUP in that time would end the process.
+  const os::CallOnHangUp on_hang_up(
+      [&, reload = listener.reloader()] { reload_access(command, reload, log); });
 
   std::optional<Server> server;
   std::optional<Monitor> monitor;
@@ -48,10 +89,6 @@ void run(const Serve& command, const Common& common, Console& console) {
   options.model.offline = common.model.offline;
   server.emplace(options, console.progress());
   warn_of_memory(options, console);
-
-  spdlog::logger log("serve", std::make_shared<spdlog::sinks::stderr_sink_mt>());
-  log.set_pattern("%Y-%m-%d %H:%M:%S %v");
-  if (common.verbosity == Verbosity::kQuiet) log.set_level(spdlog::level::off);
 
   const os::StopOnSignal stop;
   const std::stop_callback on_stop(

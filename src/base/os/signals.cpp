@@ -5,6 +5,7 @@
 
 #include <cerrno>
 #include <csignal>
+#include <utility>
 
 namespace cryptogen::os {
 namespace {
@@ -12,6 +13,11 @@ namespace {
 // A handler can reach only static storage. Blocking the signals for `sigwait` would need none, but
 // the threads that are already running would still take them.
 sem_t& signalled() {
+  static sem_t semaphore;
+  return semaphore;
+}
+
+sem_t& hung_up() {
   static sem_t semaphore;
   return semaphore;
 }
@@ -51,5 +57,19 @@ StopOnSignal::StopOnSignal(Signals signals) {
 }
 
 StopOnSignal::~StopOnSignal() { wake_waiter(0); }
+
+CallOnHangUp::CallOnHangUp(std::function<void()> action) {
+  sem_init(&hung_up(), 0, 0);
+  waiter_ = std::jthread([action = std::move(action)](const std::stop_token& stop) {
+    while (TEMP_FAILURE_RETRY(sem_wait(&hung_up())) == 0 && !stop.stop_requested()) action();
+  });
+  previous_ = std::signal(SIGHUP, [](int /*signal*/) { sem_post(&hung_up()); });
+}
+
+CallOnHangUp::~CallOnHangUp() {
+  std::signal(SIGHUP, previous_);
+  waiter_.request_stop();
+  sem_post(&hung_up());
+}
 
 }  // namespace cryptogen::os

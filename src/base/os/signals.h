@@ -1,5 +1,7 @@
 #pragma once
 
+#include <csignal>
+#include <functional>
 #include <stop_token>
 #include <thread>
 
@@ -25,6 +27,20 @@ class StopOnSignal {
 
  private:
   std::stop_source source_;
+  std::jthread waiter_;
+};
+
+/// Calls `action`, which must not throw, on a thread of its own after each SIGHUP, while it lives.
+/// At most one may exist.
+class CallOnHangUp {
+ public:
+  explicit CallOnHangUp(std::function<void()> action);
+  CallOnHangUp(const CallOnHangUp&) = delete;
+  CallOnHangUp& operator=(const CallOnHangUp&) = delete;
+  ~CallOnHangUp();
+
+ private:
+  sighandler_t previous_;
   std::jthread waiter_;
 };
 
