@@ -137,7 +137,8 @@ class Server {
   /// goodbye. Throws ConnectionError or ProtocolError if it leaves in any other way.
   void serve(int socket) const;
 
-  /// Counts of connections, tokens, bytes and caches, in Prometheus's text format.
+  /// Counts of connections, tokens, bytes and caches, in Prometheus's text format. Tokens and bytes
+  /// are also counted for each API key's number, whichever listener gave it.
   std::string metrics() const;
 
  private:

@@ -93,7 +93,7 @@ void ConnectionManager::run(Connection& connection, const std::stop_token& stop)
   }
   connection.link.reset();
 
-  if (connection.key > 0) who += fmt::format(" with key {}", connection.key);
+  if (const size_t key = connection.stats.key(); key > 0) who += fmt::format(" with key {}", key);
   log(fmt::format("client {}: {} ({}{}{})", connection.number, outcome, who,
                   who.empty() ? "" : ", ", connection.stats.summary()));
   connection.finished = true;
@@ -104,7 +104,7 @@ void ConnectionManager::authenticate_and_serve(Connection& connection) {
   const milliseconds timeout = options_->timeout;
   link.set_timeout(timeout.count() == 0 ? kGreetingTimeout : std::min(timeout, kGreetingTimeout));
   const Authenticator::Identity identity = authenticator_->greet(link);
-  connection.key = identity.key;
+  connection.stats.set_key(identity.key);
   link.set_timeout(timeout);
 
   try {

@@ -35,7 +35,6 @@ class ConnectionManager {
     u64 number;
     std::optional<net::Link> link;  // Closed by its thread, so that the client hears at once.
     ConnectionStats stats;
-    size_t key = 0;
     std::atomic<bool> finished = false;
     std::jthread thread;
   };

@@ -72,8 +72,8 @@ void ConnectionStats::on_idle() {
 
 void ConnectionStats::on_step(size_t tokens, bool has_output) {
   tokens_ += tokens;
-  if (has_output) metrics_->add(Metrics::kSteps);
-  metrics_->add(Metrics::kTokens, tokens);
+  if (has_output) metrics_->add_for_key(key_, Metrics::kSteps, 1);
+  metrics_->add_for_key(key_, Metrics::kTokens, tokens);
 }
 
 void ConnectionStats::on_cache(Outcome outcome, std::string_view fault) {
@@ -83,8 +83,8 @@ void ConnectionStats::on_cache(Outcome outcome, std::string_view fault) {
 
 void ConnectionStats::count_traffic() {
   const net::Traffic before = std::exchange(counted_, link_->traffic());
-  metrics_->add(Metrics::kSent, counted_.sent - before.sent);
-  metrics_->add(Metrics::kReceived, counted_.received - before.received);
+  metrics_->add_for_key(key_, Metrics::kSent, counted_.sent - before.sent);
+  metrics_->add_for_key(key_, Metrics::kReceived, counted_.received - before.received);
 }
 
 }  // namespace cryptogen::api

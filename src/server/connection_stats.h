@@ -25,6 +25,10 @@ class ConnectionStats final : public protocol::Observer {
 
   void enter(Metrics::Series stage);
 
+  /// The number of the API key that the connection's costs count for, or zero.
+  void set_key(size_t key) { key_ = key; }
+  size_t key() const { return key_; }
+
   /// Any thread may ask these two.
   bool is_greeting() const { return stage_ == Metrics::kGreeting; }
   bool is_idle_since(Clock::time_point time) const { return idle_since_.load() <= time; }
@@ -47,6 +51,7 @@ class ConnectionStats final : public protocol::Observer {
   std::atomic<Metrics::Series> stage_ = Metrics::kGreeting;
   std::atomic<Clock::time_point> idle_since_ = Clock::time_point::max();
   net::Traffic counted_;
+  size_t key_ = 0;
   size_t tokens_ = 0;
 };
 

@@ -45,6 +45,18 @@ std::vector<Family> families() {
            {"saved", "not_saved", "restored", "not_restored"}}};
 }
 
+std::vector<Family> families_by_key() {
+  return {
+      {"cryptogen_key_steps_total", "Tokens generated, by the API key's number.", Metrics::kSteps},
+      {"cryptogen_key_tokens_total", "Tokens fed to the model, by the API key's number.",
+       Metrics::kTokens},
+      {"cryptogen_key_traffic_bytes_total",
+       "Bytes on clients' connections, by the API key's number.",
+       Metrics::kSent,
+       "direction",
+       {"sent", "received"}}};
+}
+
 std::string heading(std::string_view name, std::string_view help) {
   return fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name, help,
                      name.ends_with("_total") ? "counter" : "gauge");
@@ -63,6 +75,31 @@ std::optional<u64> open_descriptors() {
 
 }  // namespace
 
+void Metrics::add_for_key(size_t key, Series series, u64 amount) {
+  add(series, amount);
+  if (key == 0) return;
+  const std::scoped_lock lock(by_key_mutex_);
+  by_key_[key][series] += amount;
+}
+
+std::string Metrics::text_by_key() const {
+  const std::scoped_lock lock(by_key_mutex_);
+  if (by_key_.empty()) return {};
+  std::string text;
+  for (const Family& family : families_by_key()) {
+    text += heading(family.name, family.help);
+    for (const auto& [key, counts] : by_key_) {
+      const std::string start = fmt::format("{}{{key=\"{}\"", family.name, key);
+      if (family.label.empty()) text += fmt::format("{}}} {}\n", start, counts[family.first]);
+      for (size_t i = 0; i < family.values.size(); ++i) {
+        text += fmt::format("{},{}=\"{}\"}} {}\n", start, family.label, family.values[i],
+                            counts.at(family.first + i));
+      }
+    }
+  }
+  return text;
+}
+
 std::string Metrics::text() const {
   std::string text;
   for (const Family& family : families()) {
@@ -75,7 +112,8 @@ std::string Metrics::text() const {
                           values_.at(family.first + i).load());
     }
   }
-  return text + gauge("process_resident_memory_bytes", "Resident memory.", os::resident_memory()) +
+  return text + text_by_key() +
+         gauge("process_resident_memory_bytes", "Resident memory.", os::resident_memory()) +
          gauge("process_open_fds", "Open file descriptors.", open_descriptors());
 }
 

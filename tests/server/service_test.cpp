@@ -42,6 +42,21 @@ TEST_F(Service, ClientsAtOnceGetTheirOwnAnswersAndSaveTheirOwnCaches) {
   EXPECT_EQ(server.metric("cryptogen_caches_total{outcome=\"saved\"}"), 3);
   EXPECT_EQ(server.metric("cryptogen_tokens_total"), 3);
   EXPECT_EQ(server.metric("cryptogen_clients{stage=\"served\"}"), 0);
+
+  for (const size_t key : {1, 2}) {
+    for (const char* what : {"tokens", "steps"}) {
+      EXPECT_EQ(server.metric(fmt::format("cryptogen_key_{}_total{{key=\"{}\"}}", what, key)), key);
+    }
+  }
+  for (const char* direction : {"sent", "received"}) {
+    const auto bytes = [&](std::string_view series) {
+      return server.metric(fmt::format("cryptogen_{}direction=\"{}\"}}", series, direction));
+    };
+    const size_t first = bytes("key_traffic_bytes_total{key=\"1\",");
+    const size_t second = bytes("key_traffic_bytes_total{key=\"2\",");
+    EXPECT_EQ(first + second, bytes("traffic_bytes_total{"));
+    EXPECT_NEAR(static_cast<double>(second) / static_cast<double>(first), 2, 0.1);
+  }
 }
 
 TEST_F(Service, AMissingOrWrongKeyIsRefusedAndNeverLogged) {

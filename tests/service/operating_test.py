@@ -256,8 +256,10 @@ class Operating(WithProgram):
     @unittest.skipUnless(shutil.which("promtool"), "promtool is not installed")
     def test_promtool_accepts_the_metrics(self):
         server = self.serve()
-        self.assertTrue(server.address)
+        self.finish(self.start("--server", server.address, *self.trust, "-p", "a", "-n", 0))
+        server.said("client 1: done")
         text = server.get("/metrics")[1]
+        self.assertIn('cryptogen_key_tokens_total{key="1"} 0', text)
         self.assertIn('cryptogen_state{state="ready"} 1', text)
         subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
 
