@@ -1,4 +1,4 @@
 cryptogen_layer(client
   SOURCES cached_text.cpp callback_queue.cpp client.cpp connection.cpp delivery.cpp generate.cpp perplexity.cpp prompt_cache.cpp
-          sampler.cpp scores.cpp session.cpp stop_strings.cpp
+          reuse.cpp sampler.cpp scores.cpp session.cpp stop_strings.cpp
   PUBLIC cryptogen_loader cryptogen_protocol)

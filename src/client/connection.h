@@ -19,8 +19,8 @@ bool answers(const Dial& dial, const ClientOptions& options);
 
 /// A link, and the client party on it.
 struct Connection {
-  /// Greets the server and waits for a place. See protocol::Client for `key` and `hints`.
-  Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop, Prg key,
+  /// Greets the server and waits for a place. See protocol::Client for `hints`.
+  Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop,
              std::shared_ptr<linear::Hints> hints);
 
   // The client points at the link.

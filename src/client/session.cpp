@@ -18,8 +18,9 @@ constexpr std::string_view kSetUpStage = "set-up";
 constexpr std::string_view kIdleNotice =
     "the server has closed the idle connection; opening another";
 
-// None at first, since another replica may be ready. Then half a second, doubling up to eight,
-// each stretched at random so that a server's clients do not return at once.
+// The first retry does not wait, since another replica may be ready. Later ones wait half a second,
+// doubling up to eight. Each wait is stretched at random, so that clients do not all return at
+// once.
 void back_off(size_t retry, const std::stop_token& stop) {
   if (retry == 1) return;
   const std::chrono::milliseconds least(500 << std::min<size_t>(retry - 2, 4));
@@ -28,9 +29,6 @@ void back_off(size_t retry, const std::stop_token& stop) {
 
 // Notices must not overlap the callbacks that are still queued.
 ClientOptions with_notices_through(CallbackQueue& callbacks, ClientOptions options) {
-  if (options.pad > 0 && !options.prompt_cache.empty()) {
-    throw InputError("a padded text reuses nothing; leave out --pad or --prompt-cache");
-  }
   if (!options.on_notice) return options;
   options.on_notice = [&callbacks, notice = options.on_notice](std::string_view line) {
     callbacks.call([notice, line = std::string(line)] { notice(line); });
@@ -43,12 +41,11 @@ ClientOptions with_notices_through(CallbackQueue& callbacks, ClientOptions optio
 Session::Session(Dial dial, ClientOptions options, Redial redial)
     : dial_(std::move(dial)),
       options_(with_notices_through(callbacks_, std::move(options))),
-      prompt_cache_(options_.prompt_cache.empty()
-                        ? nullptr
-                        : std::make_unique<PromptCache>(options_.prompt_cache, options_.on_notice)),
+      reuse_(options_),
       connection_(connect({})),
       model_(model_of(*connection_)),
       reveals_logits_(connection_->client.reveals_logits()) {
+  reuse_.attach(connection_->client, model_.shape().context);
   if (redial == Redial::kNever) dial_ = nullptr;
 }
 
@@ -70,8 +67,9 @@ bool Session::link_is_open() const {
 }
 
 void Session::reopen(const std::stop_token& stop) {
-  if (deviated_)
+  if (deviated_) {
     throw DeviationError("the server has deviated from the protocol, so it gets no more requests");
+  }
   if (!dial_) return;
   if (!closed_ && !link_is_open()) {
     notify(kIdleNotice);
@@ -137,7 +135,7 @@ void Session::set_up(Cost& cost, const std::stop_token& stop, const Progress& pr
 
 void Session::set_up_early(const Progress& progress) {
   reopen({});
-  if (prompt_cache_) {
+  if (has_prompt_cache()) {
     return attempt(unreported_, {}, [&] { connection_->client.set_up_connection(progress); });
   }
   Cost cost;
@@ -147,13 +145,12 @@ void Session::set_up_early(const Progress& progress) {
 
 void Session::run(Cost& cost, const std::stop_token& stop, const Work& work) {
   attempt(cost, stop, [&] {
-    text_.reset();
-    key_has_served_ = true;
+    reuse_.lose_track();
     work(decoder());
   });
 }
 
-// As `run`, for work that keeps `text_` up to date itself.
+// As `run`, for work that keeps `reuse_` up to date itself.
 void Session::attempt(Cost& cost, const std::stop_token& stop, const std::function<void()>& work) {
   if (stop.stop_requested()) return;
   if (closed_) throw ConnectionError("an earlier request ended half-way; make a new client");
@@ -205,46 +202,21 @@ size_t Session::advance(const Target& target, const Feed& feed, const GenerateOp
   return 0;
 }
 
-// What the server sees here depends on the tokens only through the number that is returned.
+// Brings the cache to the longest start of the text that may be kept, and returns that length.
 size_t Session::keep(const Target& target, const GenerateOptions& options, Cost& set_up_cost,
                      Cost& cost) {
   const std::span<const Token> all_but_last = target.text.first(target.text.size() - 1);
-  if (target.continues && text_ && std::ranges::equal(text_->tokens, all_but_last)) {
-    return all_but_last.size();
-  }
+  if (target.continues && reuse_.holds(all_but_last)) return all_but_last.size();
 
-  // A restore may miss, so asking for one only when the texts match would tell the server that they
-  // do, with nothing reused. It is asked for whenever the cache's text is unknown.
-  const bool reuse = target.reuse && !all_but_last.empty();
-  const u32 bits = Key::bits_for_text(metadata().config.shape.context);
-  const std::optional<Key> saved_key = reuse && !text_ && prompt_cache_
-                                           ? prompt_cache_->take_key(connection_->client, bits)
-                                           : std::nullopt;
-  if (saved_key) {
-    use_key(*saved_key);
-    key_has_served_ = true;
+  const size_t most = target.reuse ? all_but_last.size() : 0;
+  if (most > 0 && reuse_.take_saved_key()) {
     set_up(set_up_cost, options.stop, options.progress);
-    attempt(cost, options.stop, [&] { text_ = prompt_cache_->restore(connection_->client); });
+    attempt(cost, options.stop, [this] { reuse_.restore(); });
   }
-
   const Digest label = digest_of_label(options.cache_label);
-  const std::span<const Token> prompt = target.text.first(target.prompt_size);
-  size_t kept = reuse && text_ ? text_->reusable(prompt, label, all_but_last.size()) : 0;
-  if (kept > 0 && !saved_key && !charge_key(bits)) kept = 0;
-  if (kept == 0) {
-    forget();
-    key_.spent = bits;
-    key_has_served_ = true;
-  }
+  const size_t kept = reuse_.start(target.text.first(target.prompt_size), label, most);
   set_up(set_up_cost, options.stop, options.progress);
-  attempt(cost, options.stop, [&] {
-    if (!text_ || kept < text_->tokens.size()) decoder().rewind(kept);
-    if (text_) {
-      text_->rewind(kept);
-    } else {
-      text_ = CachedText{.label = label};
-    }
-  });
+  attempt(cost, options.stop, [&] { reuse_.rewind(decoder(), kept, label); });
   return kept;
 }
 
@@ -271,11 +243,7 @@ size_t Session::feed_rest(const Target& target, size_t kept, const Feed& feed,
       if (target.filler && kept + done == 0) connection_->client.start_with_filler(*target.filler);
       if (opening > 0 && done == 0) connection_->client.start_with_opening();
       feed(decoder(), {.tokens = rest.subspan(done, size), .done = done, .total = rest.size()});
-      CachedText& text = text_.value();
-      const auto fed = target.text.first(kept + opening + done + size).subspan(text.tokens.size());
-      text.tokens.insert(text.tokens.end(), fed.begin(), fed.end());
-      if (text.tokens.size() >= target.prompt_size) text.ends.insert(target.prompt_size);
-      unsaved_ += size;
+      reuse_.extend(target.text.first(kept + opening + done + size), target.prompt_size, size);
     });
     done += size;
   }
@@ -283,30 +251,15 @@ size_t Session::feed_rest(const Target& target, size_t kept, const Feed& feed,
 }
 
 void Session::forget() {
-  text_.reset();
-  unsaved_ = 0;
-  if (connection_ && key_has_served_) use_key(Key::draw());
-}
-
-void Session::use_key(const Key& key) {
-  key_ = key;
-  key_has_served_ = false;
-  connection_->client.change_key(Prg(key_.seed.value));
-  cache_bytes_ = 0;
-}
-
-bool Session::charge_key(u32 bits) {
-  if (clear_) return true;
-  return key_.is_stored ? prompt_cache_->charge(key_, bits) : key_.charge(bits);
+  reuse_.forget();
+  cache_bytes_ = decoder().cache_bytes();
 }
 
 // The server sees whether a save comes, so that may depend neither on tokens nor on why they ended.
 void Session::save(size_t least, Cost& cost, const std::stop_token& stop) {
-  if (!prompt_cache_ || !text_ || closed_ || unsaved_ < least) return;
-  unsaved_ = 0;
+  if (closed_ || !reuse_.is_worth_saving(least)) return;
   try {
-    attempt(cost, stop.stop_requested() ? std::stop_token() : stop,
-            [this] { prompt_cache_->save(connection_->client, text_.value(), key_); });
+    attempt(cost, stop.stop_requested() ? std::stop_token() : stop, [this] { reuse_.save(); });
   } catch (const Error& error) {
     if (!net::is_temporary(error)) throw;
     notify(fmt::format("warning: the prompt cache may not be saved: {}", error.what()));
@@ -324,10 +277,7 @@ Profile Session::profile() {
 
 std::unique_ptr<Connection> Session::connect(const std::stop_token& stop) {
   const auto start = Clock::now();
-  key_ = Key::draw();
-  key_has_served_ = false;
-  auto connection =
-      std::make_unique<Connection>(dial_(), options_, stop, Prg(key_.seed.value), hints_);
+  auto connection = std::make_unique<Connection>(dial_(), options_, stop, hints_);
   connection->link.observe(observer_);
   {
     const std::scoped_lock lock(open_check_mutex_);
@@ -363,7 +313,7 @@ void Session::reconnect(const std::stop_token& stop) {
     throw ProtocolError("the server came back with another model, or with other options");
   }
   connection_ = std::move(fresh);
-  text_.reset();
+  reuse_.attach(connection_->client, model_.shape().context);
   closed_ = false;
 }
 

@@ -11,16 +11,15 @@
 #include <string>
 #include <string_view>
 
-#include "client/cached_text.h"
 #include "client/callback_queue.h"
 #include "client/connection.h"
-#include "client/prompt_cache.h"
+#include "client/reuse.h"
 #include "loader/metadata.h"
 
 namespace cryptogen::api {
 
-/// What a Client holds: a decoder, the connection under it if it is the secure one, the text in its
-/// cache, and the account of what they cost.
+/// What a Client holds: a decoder, the connection under it if it is the secure one, and the
+/// account of what they cost.
 class Session {
  public:
   using Work = std::function<void(engine::Decoder& decoder)>;
@@ -62,7 +61,7 @@ class Session {
   const ModelInfo& model() const { return model_; }
   const ModelMetadata& metadata() const { return metadata_of(model_); }
   std::string server_target() const;
-  bool has_prompt_cache() const { return prompt_cache_ != nullptr; }
+  bool has_prompt_cache() const { return reuse_.has_prompt_cache(); }
   bool reveals_logits() const { return reveals_logits_; }
 
   /// See ClientOptions::pad.
@@ -115,8 +114,7 @@ class Session {
   size_t advance(const Target& target, const Feed& feed, const GenerateOptions& options,
                  Cost& set_up_cost, Cost& cost);
 
-  /// Nothing fed so far will be reused or saved. What follows gets a new key, so that no file opens
-  /// both and the key's budget starts again. Sends nothing.
+  /// See Reuse::forget.
   void forget();
 
   /// Saves the prompt cache, if at least `least` tokens have been fed since it last was.
@@ -132,8 +130,6 @@ class Session {
   std::unique_ptr<Connection> connect(const std::stop_token& stop);
   ModelInfo model_of(const Connection& connection) const;
   bool link_is_open() const;
-  void use_key(const Key& key);
-  bool charge_key(u32 bits);
   void reconnect(const std::stop_token& stop);
   void attempt(Cost& cost, const std::stop_token& stop, const std::function<void()>& work);
   size_t keep(const Target& target, const GenerateOptions& options, Cost& set_up_cost, Cost& cost);
@@ -147,22 +143,17 @@ class Session {
   CallbackQueue callbacks_;
   ClientOptions options_;
   std::function<void(net::Direction, std::span<const u8>)> observer_;
-  std::unique_ptr<PromptCache> prompt_cache_;
+  Reuse reuse_;
   Cost unreported_;  // The greetings and any early set-up, until `set_up` has passed them on.
   net::Traffic charged_;
   mutable std::mutex open_check_mutex_;
   std::function<bool()> open_check_;  // The newest link's, for any thread.
   std::shared_ptr<linear::Hints> hints_ = std::make_shared<linear::Hints>();
-  Key key_;  // In use on the connection.
-  bool key_has_served_ = false;
   std::unique_ptr<Connection> connection_;  // Either this,
   std::unique_ptr<engine::Decoder> clear_;  // or this.
   ModelInfo model_;
   bool reveals_logits_ = true;
   std::atomic<u64> cache_bytes_ = 0;
-
-  std::optional<CachedText> text_;  // What the decoder's cache holds, if that is known.
-  size_t unsaved_ = 0;
   bool closed_ = false;
   std::atomic<bool> deviated_ = false;  // The server has failed a check.
 };
