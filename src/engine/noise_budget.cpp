@@ -48,14 +48,17 @@ he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching sw
 }
 
 bool NoiseBudget::fits(size_t tokens, size_t spans, attention::Switching switching) const {
-  // A chunk is charged for a tail that it lacks, and a token's tail for whole blocks. That excess
-  // covers the sanitiser's own zeros and the cache's returns, which are each 2^-90 of a product.
+  // This overstates the noise: it adds full tails to every step, though a chunk has none and
+  // `spans` has counted a token's already. The excess covers what `step` leaves out, which is the
+  // sanitiser's own encryptions of zero and the cache's returns. Each of those is about 2^-90 of a
+  // product.
   return step(tokens, spans, switching) + tails(tail_limit_) <=
          he::Sanitiser::allowance(*context_, tokens);
 }
 
 attention::Switching NoiseBudget::switching(size_t tokens, size_t spans) const {
-  // Those that save the least work for their noise are the first to turn fine.
+  // A coarse key switch is faster and noisier. Each choice here makes one more kind fine, starting
+  // with the kind that saves the least time for its noise.
   constexpr auto kCoarse = he::SwitchPrecision::kCoarse;
   for (const attention::Switching switching :
        {attention::Switching{.relinearisation = kCoarse, .trace = kCoarse, .alignment = kCoarse},

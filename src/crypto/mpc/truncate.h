@@ -11,9 +11,15 @@ namespace cryptogen::mpc {
 /// which makes the wrap of the two shares the OR of one bit from each party.
 ///
 /// Error: under one new unit, and unbiased: it rounds up with probability equal to what it drops.
-/// Cost of a widening: 1 OT, a round, and a bit more than `to` has, or between powers of two than
-/// it gains. There is at most one, or two from p if `to` is odd as well or `to` and the dropped
-/// bits together pass 64.
+/// Cost: each widening takes 1 OT and a round.
+///
+///   from         to           widenings                          bits sent for each element
+///   2^k          2^m          none if m <= k - dropped           0
+///                             otherwise one                      1 + m - (k - dropped)
+///   2^k          odd, m bits  one                                1 + m
+///   odd, k bits  2^m          one if m + dropped <= 64           1 + m + dropped
+///                             otherwise two, by way of 2^64      65, and then as from 2^64
+///   odd, k bits  odd, m bits  two, by way of 2^k                 1 + k, and then 1 + m
 Shares truncate(Party& party, Shares x, int fraction, Ring to);
 
 /// The same for several vectors in power-of-two rings, which share their round.

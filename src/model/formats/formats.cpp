@@ -12,7 +12,8 @@ Ranges Formats::widest(LinearMethod method) {
   ranges[kAttentionOut] = ranges[kMlpOut] = ranges[kScore] = ranges[kGatedValue] = kElsewhere;
   ranges[kResidualNorm] = nonlinear::LayerNorm::kMaxNormBits;
   if (method == LinearMethod::kPrepared) {
-    // Its ring has room for more, but its error grows with the range.
+    // The prepared layers' ring could hold wider ranges, but their error is a fixed part of the
+    // ring, so it grows with the range.
     for (const MatrixKind kind : kMatrixKinds) ranges[kind] = 20;
   }
   return ranges;
@@ -36,12 +37,15 @@ Formats::Formats(const Config& config, const Ranges& ranges, LinearMethod method
 }
 
 int Formats::input_fraction(MatrixKind kind) const {
-  // An activation's outputs are larger than the weights that they meet, so those get an odd bit.
-  // Bits beyond its own are zeros, and serve only to keep an input's error below them.
+  // The two factors divide the room equally, and one of them gets any bit that is left over. After
+  // an activation that is the weights, since they are the smaller numbers. The activation has no
+  // more fraction bits to give, but a few zeros below them keep a prepared layer's input error
+  // small.
   if (kind == kMlpOut) {
     return std::min(room(kind) / 2, nonlinear::Activation::kFraction + (is_exact() ? 0 : 3));
   }
-  // Elsewhere it goes to the input: rounding on shares is random, which doubles its variance.
+  // Elsewhere the input gets that bit. It is rounded on shares, at random, which has twice the
+  // variance of rounding a weight to nearest.
   return (room(kind) + 1) / 2;
 }
 
@@ -54,7 +58,8 @@ rlwe::ErrorSize Formats::output_error() const {
 }
 
 int Formats::qkv_fraction() const {
-  // A long row's weights are small and many, so they get this many bits more than the values.
+  // Attention's weights in a long row are small and many, so they get this many fraction bits more
+  // than the values that they multiply.
   constexpr int kWeightsAhead = 5;
   return std::min(room(kScore) / 2, (room(kMixedValue) - kWeightsAhead) / 2);
 }

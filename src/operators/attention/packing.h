@@ -33,6 +33,15 @@ enum class Half { kKeys, kValues };
 ///   inner packing   One ciphertext holds 64 / R tokens, each in R columns: its place. Position j
 ///                   has feature phi(j).
 ///
+/// One row of one lane, if it had 4 columns, F = 2 and R = 2. Letters are tokens, and digits
+/// features.
+///
+///   position          0   1   2   3   4   5   6   7
+///   column            0   1   2   3   0   1   2   3
+///   keys, part 0      a0  b1  c0  d1  a2  b3  c2  d3
+///   keys, part 1      a1  b0  c1  d2  a3  b2  c3  d0
+///   inner packing     a0  a1  b0  b1  a2  a3  b2  b3
+///
 /// The paper's outer packing has one feature in all columns, and masks the query to broadcast that
 /// feature. There is no noise budget for the mask. With the skew j + r, a mere rotation lines an
 /// inner-packed query up with part r. The values' b is a baby step that costs nothing before
