@@ -88,10 +88,10 @@ TEST_F(Idle, BeingDisplacedJustAsARequestLeavesCostsNoRetry) {
                         .max_clients = 1,
                         .max_waiting = 1,
                         .idle_after = 0s});
-  Client client = server.connect({.retries = 0});
   Bytes rewind(3 * sizeof(u32));
   rewind[0] = protocol::Request::kRewind;
   bool is_armed = true;
+  Client client = server.connect({.retries = 0});
   client.observe_traffic([&](auto /*direction*/, std::span<const u8> message) {
     if (std::ranges::equal(message, rewind) && std::exchange(is_armed, false)) server.connect();
   });
