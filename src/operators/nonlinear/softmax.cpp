@@ -32,7 +32,7 @@ constexpr size_t kSoftmaxSlice = 131072;
 
 // Filler is lowered by twice the range of z and by these steps, so it lies too far below any other
 // score to count. A range of at least 2^kLeastPaddedBits keeps it within four times that range.
-constexpr u64 kFillerSteps = 2 * (kMostSteps + 1);
+constexpr u64 kFillerSteps = u64{2} << kStepsBits;
 constexpr int kLeastPaddedBits = 5;
 
 void lower_filler(mpc::Shares& z, const mpc::Rows& rows, size_t filler, u64 steps) {

@@ -76,7 +76,7 @@ TEST(TopBits, RoundToNearestWithoutBias) {
 TEST(Masked, EveryShareGivesTheSameDistribution) {
   const auto low_bits = [](u64 share) {
     std::multiset<u64> values;
-    for (u64 mask = 0; mask < 16 * 8; ++mask) values.insert(masked(share, mask) % 8);
+    for (u64 mask = 0; mask < u64{16} * 8; ++mask) values.insert(masked(share, mask) % 8);
     return values;
   };
   for (u64 share = 1; share < 8; ++share) EXPECT_EQ(low_bits(share), low_bits(0)) << share;
