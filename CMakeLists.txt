@@ -29,7 +29,7 @@ set(layers
   operators/nonlinear operators/linear operators/linear/prepared operators/attention
   model/architecture model/checkpoint model/tokenizer model/chat model/formats model/transformer
   model/gpt2 model/llama model/family model/hub
-  engine store protocol loader client server
+  grammar engine store protocol loader client server
   apps/gateway apps/bench apps/cli)
 foreach(layer IN LISTS layers)
   add_subdirectory(src/${layer})

@@ -14,6 +14,12 @@ target_link_libraries(bound_search PRIVATE cryptogen::cryptogen cryptogen_loader
 target_include_directories(bound_search PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 cryptogen_warnings(bound_search)
 
+add_executable(masks masks.cpp)
+target_link_libraries(masks PRIVATE cryptogen_grammar cryptogen_loader)
+cryptogen_warnings(masks)
+cryptogen_allocator(masks)
+
 # Their time goes into the layers.
 target_compile_options(hard_prompts PRIVATE -O0)
 target_compile_options(bound_search PRIVATE -O0)
+target_compile_options(masks PRIVATE -O0)

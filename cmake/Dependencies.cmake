@@ -9,6 +9,9 @@ find_package(PkgConfig REQUIRED)
 find_package(Boost 1.74 CONFIG REQUIRED)
 # utfcpp's CMake package names its target differently in versions 3 and 4.
 find_path(UTFCPP_INCLUDE_DIR utf8/checked.h PATH_SUFFIXES utf8cpp REQUIRED)
+# Augeas's pkg-config file does not name its library of automata.
+find_path(FA_INCLUDE_DIR fa.h REQUIRED)
+find_library(FA_LIBRARY fa REQUIRED)
 find_package(CLI11 2.1 REQUIRED)
 find_package(CURL 7.88 REQUIRED)
 find_package(fmt 9.1 REQUIRED)

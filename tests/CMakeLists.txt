@@ -15,6 +15,7 @@ set_tests_properties(layers fmt_headers PROPERTIES LABELS unit)
 foreach(folder
     base net crypto/ot crypto/mpc crypto/he crypto/rlwe
     operators/nonlinear operators/linear operators/attention
-    model engine store protocol client cheating server apps/gateway apps/cli fuzz oracle scripts service)
+    model grammar engine store protocol client cheating server apps/gateway apps/cli
+    fuzz oracle scripts service)
   add_subdirectory(${folder})
 endforeach()

@@ -4,21 +4,12 @@
 
 #include "fuzz/fuzz.h"
 #include "model/chat/recognise.h"
-#include "support/tiny_model.h"
+#include "support/tiny_lexicon.h"
 
 namespace cryptogen::fuzz {
-namespace {
-
-model::Tokenizer chat_tokenizer() {
-  const test::TempFolder folder;
-  test::write_model(folder.path(), test::tiny_llama());
-  return model::Tokenizer::read(folder.path());
-}
-
-}  // namespace
 
 void parse(u8 mode, std::span<const u8> edits) {
-  static const model::Tokenizer kTokenizer = chat_tokenizer();
+  static const model::Tokenizer kTokenizer = test::tiny_tokenizer();
   const std::string sound(test::kTinyChatTemplate);
   if (mode % 2 == 0) {
     model::recognise(edited(sound, edits), kTokenizer).opening(kTokenizer);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 #include <string>
+#include <vector>
 
 #include "cryptogen/error.h"
 
@@ -39,7 +40,8 @@ std::string describe_fault(std::string_view text, size_t byte) {
 // takes quadratic time.
 class LimitChecker final : public nlohmann::json::json_sax_t {
  public:
-  LimitChecker(const JsonLimits& limits, std::string_view text) : limits_(limits), text_(text) {}
+  LimitChecker(const JsonLimits& limits, size_t most_members, std::string_view text)
+      : limits_(limits), most_members_(most_members), text_(text) {}
 
   bool null() override { return count(); }
   bool boolean(bool /*value*/) override { return count(); }
@@ -48,7 +50,13 @@ class LimitChecker final : public nlohmann::json::json_sax_t {
   bool number_float(number_float_t /*value*/, const string_t& /*text*/) override { return count(); }
   bool string(string_t& /*value*/) override { return count(); }
   bool binary(binary_t& /*value*/) override { return count(); }
-  bool key(string_t& /*name*/) override { return true; }
+
+  bool key(string_t& /*name*/) override {
+    if (++members_.back() > most_members_) {
+      throw InputError(fmt::format("JSON with an object of more than {} members", most_members_));
+    }
+    return true;
+  }
 
   bool start_object(size_t /*size*/) override { return enter(); }
   bool start_array(size_t /*size*/) override { return enter(); }
@@ -72,29 +80,37 @@ class LimitChecker final : public nlohmann::json::json_sax_t {
   }
 
   bool enter() {
-    if (++depth_ > limits_.depth) {
+    members_.push_back(0);
+    if (members_.size() > limits_.depth) {
       throw InputError(fmt::format("JSON nested too deeply: more than {} deep", limits_.depth));
     }
     return count();
   }
 
   bool leave() {
-    --depth_;
+    members_.pop_back();
     return true;
   }
 
   JsonLimits limits_;
+  size_t most_members_;
   std::string_view text_;
-  size_t depth_ = 0;
+  std::vector<size_t> members_;  // So far, of each list and object that is open.
   size_t values_ = 0;
 };
 
 }  // namespace
 
 nlohmann::json parse_bounded(std::string_view text, const JsonLimits& limits) {
-  LimitChecker checker(limits, text);
+  LimitChecker checker(limits, text.size(), text);
   nlohmann::json::sax_parse(text, &checker);
   return nlohmann::json::parse(text);
+}
+
+nlohmann::ordered_json parse_in_order(std::string_view text, const JsonLimits& limits) {
+  LimitChecker checker(limits, kMaxOrderedMembers, text);
+  nlohmann::json::sax_parse(text, &checker);
+  return nlohmann::ordered_json::parse(text);
 }
 
 }  // namespace cryptogen::text
