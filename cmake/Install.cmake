@@ -5,7 +5,7 @@ include(GNUInstallDirs)
 # dependencies' headers. Options grow with each minor version, which changes their layout.
 add_library(cryptogen_shared SHARED $<TARGET_OBJECTS:cryptogen_client>
             $<TARGET_OBJECTS:cryptogen_loader> $<TARGET_OBJECTS:cryptogen_server>)
-target_link_libraries(cryptogen_shared PRIVATE cryptogen_hub cryptogen_protocol)
+target_link_libraries(cryptogen_shared PRIVATE cryptogen_grammar cryptogen_hub cryptogen_protocol)
 set(exports ${PROJECT_SOURCE_DIR}/cmake/exports.map)
 target_link_options(cryptogen_shared PRIVATE LINKER:--version-script=${exports} LINKER:--no-undefined)
 target_include_directories(cryptogen_shared INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -6,6 +6,7 @@
 #include "cryptogen/client.h"
 #include "cryptogen/error.h"
 #include "cryptogen/generation.h"
+#include "cryptogen/grammar.h"
 #include "cryptogen/linear_method.h"
 #include "cryptogen/model.h"
 #include "cryptogen/perplexity.h"

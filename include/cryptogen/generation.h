@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "cryptogen/grammar.h"
 #include "cryptogen/model.h"
 #include "cryptogen/progress.h"
 
@@ -101,6 +102,13 @@ struct GenerateOptions {
   /// If the prompt starts with the chat format's own opening, which is its default system message,
   /// take that from the server without a prefill. The server learns whether it does.
   bool public_prefix = false;
+
+  /// The reply fits this if it ends with kStop, whatever the biases ban. It excludes
+  /// `ignore_end_of_text`, and any stop strings but `ModelInfo::chat_stop_strings`.
+  ///
+  /// A closed set takes as many steps as its longest member: those left over follow the reply's
+  /// end, and come before its last callback. The prompt can be reused later, but not the reply.
+  std::optional<Grammar> grammar{};
 };
 
 /// Takes each new token with the whole UTF-8 characters that it completes, which may be none.
@@ -131,8 +139,13 @@ struct Timings {
 };
 
 enum class FinishReason {
-  kStop,    ///< The end-of-text token or a stop string came. Neither is in the text.
-  kLength,  ///< `max_tokens` or the end of the context was reached.
+  /// The end-of-text token or a stop string came, and is not in the text. Or the text fits the
+  /// grammar, and nothing can follow it.
+  kStop,
+
+  /// `max_tokens` or the end of the context was reached, or the grammar allows none of the tokens.
+  kLength,
+
   kCancelled,
 };
 

@@ -25,6 +25,11 @@ void CachedText::rewind(size_t count) {
   tokens.resize(count);
 }
 
+void CachedText::conceal_after(size_t count) {
+  constexpr Token kInNoVocabulary = ~Token{0};
+  std::ranges::fill(std::span(tokens).subspan(std::min(count, tokens.size())), kInNoVocabulary);
+}
+
 Digest digest_of_label(std::string_view label) {
   return label.empty() ? Digest{} : digest_of({bytes_of(std::span(label))});
 }

@@ -26,6 +26,9 @@ struct CachedText {
 
   /// Keeps the first `count` tokens, for another prompt to follow.
   void rewind(size_t count);
+
+  /// No prompt will match beyond the first `count` tokens, though the cache still holds the rest.
+  void conceal_after(size_t count);
 };
 
 /// Zero for an empty one, which is what a file without a label holds.

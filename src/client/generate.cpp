@@ -8,6 +8,7 @@
 
 #include "base/text/text.h"
 #include "client/delivery.h"
+#include "client/guidance.h"
 #include "client/sampler.h"
 #include "client/scores.h"
 #include "client/session.h"
@@ -38,7 +39,8 @@ class Generator {
         options_(options),
         delivery_(session, options, on_token),
         sampler_(options.sampling, config_.shape.vocabulary, prompt),
-        stops_(options.stop_strings) {
+        guide_(guide_for(session.model(), options)),
+        stops_(stops_in_text(options)) {
     result_.prompt.assign(prompt.begin(), prompt.end());
     if (prompt.empty()) result_.prompt.push_back(config_.start.value());
     if (session.pad() > 0) filler_ = session.pad() - result_.prompt.size();
@@ -62,7 +64,18 @@ class Generator {
 
  private:
   size_t steps() const { return text_.size() - prompt_size_; }
-  bool has_ended() const { return result_.finish_reason != FinishReason::kLength; }
+  bool has_ended() const {
+    return result_.finish_reason != FinishReason::kLength || (guide_ && guide_->has_ended());
+  }
+
+  // Padding goes on after the reply's end, and so does a grammar that has steps to spare.
+  bool needs_step() const {
+    if (steps() == limit_) return false;
+    const size_t spare = guide_ ? guide_->spare_steps() : 0;
+    return filler_ || !has_ended() || steps() < result_.tokens.size() + spare;
+  }
+
+  bool is_whole_by_grammar() const { return guide_ && guide_->has_ended() && guide_->is_whole(); }
 
   // Whether the text may come from a cache, and go to the prompt cache.
   bool is_cached() const { return options_.kv_cache && !options_.ephemeral && !filler_; }
@@ -70,19 +83,21 @@ class Generator {
   void take_steps() {
     if (options_.score_prompt && options_.logprobs > 0 && prompt_size_ > 1) score_prompt();
     std::optional<std::string> last_piece;
-    while (steps() < limit_ && (filler_ || !has_ended())) {
+    if (is_whole_by_grammar()) result_.finish_reason = FinishReason::kStop;
+    while (needs_step()) {
       // A long prompt is worth saving at once, in case the server is lost before the end.
       if (steps() == 1) save(kLongPrompt);
+      const bool had_ended = has_ended();
       std::optional<Prediction> prediction = step();
       const bool is_wanted = !filler_ || !delivery_.soft_stop().stop_requested();
-      if (!has_ended() && !(prediction && is_wanted))
+      if (!had_ended && !(prediction && is_wanted))
         result_.finish_reason = FinishReason::kCancelled;
       if (!prediction) break;
-      if (has_ended()) continue;
+      if (had_ended || !is_wanted) continue;
 
       std::string piece = add_to_reply(text_.back(), std::move(*prediction));
       // A caller that heard of the end might act on it while the server still watches.
-      if (filler_ && has_ended()) {
+      if ((filler_ || guide_) && has_ended()) {
         last_piece = std::move(piece);
         session_.deliver([] {});  // Notices must now take the queue, as after any other token.
       } else {
@@ -90,6 +105,8 @@ class Generator {
       }
     }
     if (last_piece) delivery_.post(result_, std::move(*last_piece));
+    // How much of it a later prompt kept would show how many of its steps were spare.
+    if (guide_) session_.conceal_after(prompt_size_);
     save(1);
   }
 
@@ -130,7 +147,9 @@ class Generator {
 
   // Adds a token to the text, unless it is cancelled. The prediction is empty without logits.
   std::optional<Prediction> step() {
-    sampler_.prepare(std::span(text_).subspan(prompt_size_));
+    const bool is_guided = guide_ && !has_ended();
+    sampler_.prepare(std::span(text_).subspan(prompt_size_),
+                     is_guided ? guide_->allowed() : std::vector<bool>());
     std::optional<Token> token;
     Prediction prediction;
     const auto choose = [&](std::span<const float> logits) {
@@ -154,7 +173,7 @@ class Generator {
                                 feed);
     if (!continues) result_.cached_tokens = kept;
     if (!token) return std::nullopt;
-    text_.push_back(*token);
+    text_.push_back(is_guided ? guide_->take(*token) : *token);
     return prediction;
   }
 
@@ -170,13 +189,14 @@ class Generator {
     const std::string_view spelling = tokenizer.bytes_of(token);
     const bool is_shown = session_.model().has_text(token, options_);
     const bool ends_text = !is_shown && (config_.is_end(token) || stops_.mention(spelling));
-    const bool is_last = ends_text || steps() == limit_;
+    const bool is_last = ends_text || has_ended() || steps() == limit_;
     std::string piece = characters_.push(is_shown ? spelling : "");
     if (is_last) piece += characters_.finish();
     // A reply is part of the next prompt, whose refusal the server would see.
     piece = stops_.push(tokenizer.encodable(piece));
     if (is_last) piece += stops_.finish();
-    if (ends_text || stops_.found()) result_.finish_reason = FinishReason::kStop;
+    if (ends_text || stops_.found() || is_whole_by_grammar())
+      result_.finish_reason = FinishReason::kStop;
     result_.text += piece;
     return piece;
   }
@@ -190,6 +210,7 @@ class Generator {
   GenerateOptions options_;  // The caller's, but with the delivery's progress and stops.
   Delivery delivery_;
   Sampler sampler_;
+  std::optional<grammar::Guide> guide_;
   text::Utf8Stream characters_;
   StopStrings stops_;
   std::optional<size_t> filler_;
@@ -233,6 +254,7 @@ void ModelInfo::check_request(std::span<const Token> prompt, const GenerateOptio
   check_prompt(prompt);
   api::check_sampling(options.sampling, shape().vocabulary);
   api::check_stop_strings(options.stop_strings);
+  api::check_grammar(*this, options);
 }
 
 Generation Client::generate(std::span<const Token> prompt, const GenerateOptions& options,

@@ -71,6 +71,10 @@ void Reuse::forget() {
   if (client_ != nullptr && key_has_served_) use(Key::draw());
 }
 
+void Reuse::conceal_after(size_t count) {
+  if (text_) text_->conceal_after(count);
+}
+
 void Reuse::save() {
   unsaved_ = 0;
   prompt_cache_->save(*client_, text_.value(), key_);

@@ -56,6 +56,9 @@ class Reuse {
   /// both and the key's budget starts again. Sends nothing.
   void forget();
 
+  /// What has been fed after the first `count` tokens will not be reused. Sends nothing.
+  void conceal_after(size_t count);
+
   /// Whether a prompt cache lacks at least `least` of the tokens that were fed.
   bool is_worth_saving(size_t least) const { return prompt_cache_ && text_ && unsaved_ >= least; }
   void save();

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <set>
 
@@ -15,6 +16,8 @@ namespace {
 
 // Far beyond any use, and far from overflowing.
 constexpr double kLargestSetting = 1e6;
+
+constexpr double kBanned = -std::numeric_limits<double>::infinity();
 
 void require_within(std::string_view name, double value, double least, double most) {
   if (value >= least && value <= most) return;
@@ -70,7 +73,7 @@ Sampler::Sampler(const Sampling& sampling, size_t vocabulary, std::span<const To
       seen_(prompt.begin(), prompt.end()),
       shifts_(vocabulary) {}
 
-void Sampler::prepare(std::span<const Token> generated) {
+void Sampler::prepare(std::span<const Token> generated, const std::vector<bool>& allowed) {
   seen_.insert(generated.begin(), generated.end());
   std::ranges::fill(shifts_, 0);
   for (const auto& [token, bias] : sampling_->logit_bias) shifts_[token] = bias;
@@ -78,6 +81,7 @@ void Sampler::prepare(std::span<const Token> generated) {
   for (const Token token : std::set(generated.begin(), generated.end())) {
     shifts_[token] -= sampling_->presence_penalty;
   }
+  if (!allowed.empty()) restrict_to(allowed);
 
   // Greedy runs draw noise too, so that the server waits as long for their next request.
   offsets_ = shifts_;
@@ -85,6 +89,17 @@ void Sampler::prepare(std::span<const Token> generated) {
   noise_.fill(words);
   const double temperature = sampling_->is_greedy() ? 0 : sampling_->temperature;
   for (size_t i = 0; i < words.size(); ++i) offsets_[i] += temperature * gumbel(words[i]);
+}
+
+// The mask goes among the shifts, so that the filters see it. Bans that would leave no token yield.
+void Sampler::restrict_to(const std::vector<bool>& allowed) {
+  for (size_t i = 0; i < shifts_.size(); ++i) {
+    if (!allowed[i]) shifts_[i] = kBanned;
+  }
+  if (std::ranges::max(shifts_) > kBanned) return;
+  for (size_t i = 0; i < shifts_.size(); ++i) {
+    if (allowed[i]) shifts_[i] = 0;
+  }
 }
 
 Token Sampler::choose(std::span<const float> logits) const {

@@ -25,8 +25,9 @@ class Sampler {
   /// `sampling` has been checked, and must outlive it.
   Sampler(const Sampling& sampling, size_t vocabulary, std::span<const Token> prompt = {});
 
-  /// Draws the offsets for the step that follows these generated tokens.
-  void prepare(std::span<const Token> generated);
+  /// Draws the offsets for the step that follows these generated tokens. Unless `allowed` is
+  /// empty, only the tokens that it sets can be chosen, and it sets at least one.
+  void prepare(std::span<const Token> generated, const std::vector<bool>& allowed = {});
 
   /// For Decoder::choose.
   std::span<const double> offsets() const { return offsets_; }
@@ -35,13 +36,14 @@ class Sampler {
   Token choose(std::span<const float> logits) const;
 
  private:
+  void restrict_to(const std::vector<bool>& allowed);
   std::vector<double> penalize_repeats(std::span<const float> logits) const;
   std::vector<Token> candidates(std::span<const double> logits) const;
 
   const Sampling* sampling_;
   Prg noise_;
   std::set<Token> seen_;         // in the prompt or the output
-  std::vector<double> shifts_;   // biases and penalties
+  std::vector<double> shifts_;   // biases, penalties and the mask
   std::vector<double> offsets_;  // and noise
 };
 

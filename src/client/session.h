@@ -117,6 +117,9 @@ class Session {
   /// See Reuse::forget.
   void forget();
 
+  /// See Reuse::conceal_after.
+  void conceal_after(size_t count) { reuse_.conceal_after(count); }
+
   /// Saves the prompt cache, if at least `least` tokens have been fed since it last was.
   void save(size_t least, Cost& cost, const std::stop_token& stop);
 

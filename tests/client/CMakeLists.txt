@@ -1,5 +1,5 @@
 cryptogen_test(client
-  SOURCES cache_key_test.cpp chat_test.cpp generate_test.cpp perplexity_test.cpp
+  SOURCES cache_key_test.cpp chat_test.cpp generate_test.cpp grammar_test.cpp perplexity_test.cpp
           prompt_cache_test.cpp reuse_test.cpp sampling_test.cpp
   LIBRARIES cryptogen::cryptogen cryptogen_protocol cryptogen_test_support)
 
