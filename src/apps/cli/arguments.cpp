@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <array>
 #include <span>
 
 #include "apps/cli/option_kinds.h"
@@ -147,6 +148,22 @@ void add_sampling(CLI::App& app, Sampling& sampling) {
       ->type_name("TOKEN+X");
 }
 
+void add_grammar(CLI::App& app, GrammarSource& source) {
+  const auto add_member = [&source](const std::string& text) { source.choices.push_back(text); };
+  const std::array options{
+      add_text(app, "--json-schema", source.json_schema, "The reply is JSON that fits this schema")
+          ->type_name("JSON"),
+      add_path(app, "--json-schema-file", source.json_schema_file, "The same, from a file"),
+      add_repeated(app, "--choice", add_member, "The reply is one of these"),
+      add_text(app, "--regex", source.regex, "The whole reply matches this")->type_name("PATTERN")};
+  for (CLI::Option* option : options) {
+    option->excludes("--ignore-eos", "--stop");
+    for (CLI::Option* other : options) {
+      if (other != option) option->excludes(other);
+    }
+  }
+}
+
 void describe(CLI::App& app, Gateway& command) {
   app.add_option("--host", command.host, "A loopback address to listen on")
       ->type_name("HOST")
@@ -157,7 +174,10 @@ void describe(CLI::App& app, Gateway& command) {
       "Let pages from this origin call it")
       ->type_name("URL");
   add_no_public_prefix(app, command.no_public_prefix);
+  app.add_flag("--enable-auto-tool-choice", command.enable_auto_tool_choice,
+               "With tool_choice auto, show the tools and let the model call one");
   add_context(app, command.placement.context);
+  add_engine(app, command.placement);
   add_server(app, command.placement);
   add_recovery(app, command.placement);
   add_pad(app, command.placement);
@@ -175,6 +195,7 @@ void add_generation(CLI::App& app, Generate& command) {
   add_repeated(
       app, "--stop", [&command](const std::string& text) { command.stop_strings.push_back(text); },
       "End the text before this");
+  add_grammar(app, command.grammar);
   add_context(app, command.placement.context);
   add_engine(app, command.placement);
   add_server(app, command.placement);

@@ -102,10 +102,11 @@ class Conversation {
     if (generation.prompt.size() + generation.tokens.size() > model().shape().context) {
       console_.note(fmt::format("the context of {} tokens is full; /clear starts again",
                                 model().shape().context));
-    } else if (generation.finish_reason == FinishReason::kLength) {
+    } else if (generation.finish_reason == FinishReason::kLength && !options_.grammar) {
       console_.note("the reply was cut short; -n allows a longer one");
     }
     report_cost(generation, console_);
+    require_whole(generation, options_);
   }
 
  private:
@@ -131,7 +132,7 @@ class Conversation {
     options.progress = [&](std::string_view stage, u64 done, u64 total) {
       console_.show(stage, done, total, stop.stop_requested() ? kStopping : "");
     };
-    bool may_skip_space = model().chat_template() == ChatTemplate::kPlain;
+    bool may_skip_space = model().chat_template() == ChatTemplate::kPlain && !options.grammar;
     // During the prefill its bar gives the notice.
     std::optional<std::stop_callback<std::function<void()>>> notice;
     return client().generate(prompt, options, [&](Token /*token*/, std::string_view piece) {
@@ -209,6 +210,7 @@ void converse_by_lines(Conversation& conversation, Console& console) {
   const SizeLimit& limit = conversation.limit();
   size_t number = 0;
   bool refused = false;
+  size_t unfinished = 0;
   while (std::optional<Line> line = read_line(limit.bytes())) {
     const std::string name = fmt::format("line {} of standard input", ++number);
     try {
@@ -216,9 +218,13 @@ void converse_by_lines(Conversation& conversation, Console& console) {
     } catch (const RefusedMessage& error) {
       console.announce(fmt::format("cryptogen: {}: {}", name, error.what()));
       refused = true;
+    } catch (const UnfinishedReply& error) {
+      console.announce(fmt::format("cryptogen: {}: {}", name, error.what()));
+      ++unfinished;
     }
   }
   if (refused) throw InputWasRefused();
+  if (unfinished > 0) throw Error(fmt::format("replies that were cut short: {}", unfinished));
 }
 
 void converse_on_terminal(const Chat& command, const Common& common, Console& console) {
@@ -238,6 +244,8 @@ void converse_on_terminal(const Chat& command, const Common& common, Console& co
       const std::string message(text::without_final_line_end(text));
       if (!take_line(conversation, message, console, stop.token())) return;
     } catch (const InputError& error) {
+      console.announce(error.what());
+    } catch (const UnfinishedReply& error) {
       console.announce(error.what());
     }
   }

@@ -51,6 +51,14 @@ struct PromptSource {
   std::optional<std::string> binary_file;
 };
 
+/// At most one of these is given.
+struct GrammarSource {
+  std::optional<std::string> json_schema;
+  std::filesystem::path json_schema_file;
+  std::vector<std::string> choices;
+  std::optional<std::string> regex;
+};
+
 struct Generate {
   Placement placement{};
   PromptSource prompt{};
@@ -60,6 +68,7 @@ struct Generate {
   bool no_kv_cache = false;
   Sampling sampling{};
   std::vector<std::string> stop_strings{};
+  GrammarSource grammar{};
 };
 
 struct Chat {
@@ -77,6 +86,7 @@ struct Gateway {
   std::uint16_t port = 8080;
   std::vector<std::string> origins;
   bool no_public_prefix = false;
+  bool enable_auto_tool_choice = false;
 };
 
 struct Serve {

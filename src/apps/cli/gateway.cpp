@@ -13,7 +13,9 @@ namespace cryptogen::cli {
 void run(const Gateway& command, const Common& common, Console& console) {
   std::stop_source ending;
   std::optional<Backend> backend;
-  gateway::Gateway gateway(command.host, command.port, command.origins, !command.no_public_prefix);
+  gateway::Gateway gateway(command.host, command.port, command.origins,
+                           {.public_prefix = !command.no_public_prefix,
+                            .auto_tool_choice = command.enable_auto_tool_choice});
   console.note("the page is at http://" + gateway.address());
 
   // Whoever runs a server of their own has the weights, so its logits may as well be at hand.

@@ -30,6 +30,7 @@ void run(const Generate& command, const Common& common, Console& console) {
 
   if (json) console.print(to_json(generation));
   report_cost(generation, console);
+  require_whole(generation, options);
 }
 
 // The list is JSON as it stands.

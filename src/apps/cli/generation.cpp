@@ -5,6 +5,8 @@
 #include <limits>
 
 #include "base/text/numerals.h"
+#include "base/text/text.h"
+#include "base/text/utf8.h"
 #include "client/generate.h"
 
 namespace cryptogen::cli {
@@ -33,6 +35,24 @@ std::string closing_line(const Generation& generation) {
   return line;
 }
 
+Grammar read_schema_file(const std::filesystem::path& path) {
+  if (path == "-") throw InputError("--json-schema-file needs a file: stdin is for the prompt");
+  const std::string schema = text::decode_text(text::read_bytes(path), path.native());
+  try {
+    return Grammar::json_schema(schema);
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("{}: {}", text::printable(path.native()), error.what()));
+  }
+}
+
+std::optional<Grammar> grammar_of(const GrammarSource& source) {
+  if (source.json_schema) return Grammar::json_schema(*source.json_schema);
+  if (!source.json_schema_file.empty()) return read_schema_file(source.json_schema_file);
+  if (!source.choices.empty()) return Grammar::choice(source.choices);
+  if (source.regex) return Grammar::regex(*source.regex);
+  return std::nullopt;
+}
+
 }  // namespace
 
 GenerateOptions options_of(const Generate& command, Console& console) {
@@ -44,11 +64,21 @@ GenerateOptions options_of(const Generate& command, Console& console) {
                                  u64 total) { console.show(stage, done, total); },
           .kv_cache = !command.no_kv_cache,
           .sampling = command.sampling,
-          .stop_strings = command.stop_strings};
+          .stop_strings = command.stop_strings,
+          .grammar = grammar_of(command.grammar)};
 }
 
 Needs needs_of(const GenerateOptions& options) {
   return {.logits = !api::use_of_logits(options).empty()};
+}
+
+void require_whole(const Generation& generation, const GenerateOptions& options) {
+  if (!options.grammar || generation.finish_reason != FinishReason::kLength) return;
+  throw UnfinishedReply(
+      generation.tokens.size() == options.max_tokens
+          ? "the reply was cut short before it was whole; -n allows a longer one"
+          : "the reply was cut short before it was whole: the context is full, or the model has no "
+            "token for what must follow");
 }
 
 void report_cost(const Generation& generation, Console& console) {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <ctime>
 
+#include "apps/gateway/output.h"
 #include "base/prg.h"
 #include "base/text/text.h"
 #include "base/text/utf8.h"
@@ -41,26 +42,48 @@ class Choice {
       add(logprobs, token, name_of(token), &prediction);
       if (model_->has_text(token, job_->options)) pass(token);
     }
-    const std::string all = visible_text(*job_, *model_, so_far);
+    const Output output = output_of(*job_, *model_, so_far);
+    const std::string all = output.call ? output.call->arguments : output.text.value_or("");
     text += all.substr(std::exchange(bytes_, all.size()));
 
     Json choice{{"index", index_}};
-    if (!is_chat()) {
-      choice["text"] = text;
-    } else if (!job_->stream) {
-      choice["message"] = {{"role", "assistant"}, {"content", text}, {"refusal", nullptr}};
+    if (is_chat()) {
+      choice[job_->stream ? "delta" : "message"] = message(output, text, is_first);
     } else {
-      if (is_first) choice["delta"]["role"] = "assistant";
-      choice["delta"]["content"] = text;
+      choice["text"] = text;
     }
     choice["logprobs"] = logprobs;
-    choice["finish_reason"] = nullptr;
-    if (is_over)
-      choice["finish_reason"] = so_far.finish_reason == FinishReason::kStop ? "stop" : "length";
+    choice["finish_reason"] = is_over ? Json(finish_reason(output)) : Json();
     return choice;
   }
 
  private:
+  // `news` is what the output's text, or its call's arguments, have gained.
+  Json message(const Output& output, const std::string& news, bool is_first) {
+    Json message = Json::object();
+    if (is_first) message["role"] = "assistant";
+    if (output.text || is_first) message["content"] = output.text ? Json(news) : Json();
+    if (!job_->stream) message["refusal"] = nullptr;
+    if (!output.call) return message;
+
+    // A caller joins the parts of a call, so its name must come only once.
+    Json call = job_->stream ? Json{{"index", 0}} : Json::object();
+    if (!std::exchange(has_named_call_, true)) {
+      call["id"] = "call_" + random_id();
+      call["type"] = "function";
+      call["function"]["name"] = output.call->name;
+    }
+    call["function"]["arguments"] = news;
+    message["tool_calls"] = Json::array({call});
+    return message;
+  }
+
+  // OpenAI gives `stop` for a call of the tool that the request named.
+  const char* finish_reason(const Output& output) const {
+    if (!output.is_whole) return "length";
+    return output.call && job_->tools.choice != ToolChoice::kNamed ? "tool_calls" : "stop";
+  }
+
   bool is_chat() const { return job_->route == Route::kChat; }
 
   Json no_logprobs() const {
@@ -130,6 +153,7 @@ class Choice {
   const ModelInfo* model_;
   size_t index_;
   bool is_first_ = true;
+  bool has_named_call_ = false;
   size_t tokens_ = 0;  // How many tokens and bytes of the generation have been taken.
   size_t bytes_ = 0;
   text::Utf8Stream characters_;
@@ -151,6 +175,7 @@ Json run_choices(Engine& engine, const Job& job, const std::function<void(Json)>
   size_t prompt_tokens = 0;
   size_t cached_tokens = 0;
   size_t generated_tokens = 0;
+  u64 traffic = 0;
   for (size_t index = 0; index < job.prompts.size() * job.choices; ++index) {
     Choice choice(job, engine.model(), index);
     const Generation result = run_choice(engine, job, index, [&](const Generation& so_far) {
@@ -159,6 +184,7 @@ Json run_choices(Engine& engine, const Job& job, const std::function<void(Json)>
     take(choice.take(result, true));
 
     generated_tokens += result.tokens.size();
+    traffic += traffic_of(result);
     if (index % job.choices > 0) continue;
     prompt_tokens += result.prompt.size();
     cached_tokens += result.cached_tokens;
@@ -166,7 +192,8 @@ Json run_choices(Engine& engine, const Job& job, const std::function<void(Json)>
   return {{"prompt_tokens", prompt_tokens},
           {"completion_tokens", generated_tokens},
           {"total_tokens", prompt_tokens + generated_tokens},
-          {"prompt_tokens_details", {{"cached_tokens", cached_tokens}}}};
+          {"prompt_tokens_details", {{"cached_tokens", cached_tokens}}},
+          {"traffic_bytes", traffic}};
 }
 
 }  // namespace
@@ -180,18 +207,15 @@ Generation run_choice(Engine& engine, const Job& job, size_t index,
   std::vector<ChatMessage> cached;
   if (job.route != Route::kCompletions && !options.ephemeral) {
     cached = job.messages;
-    if (!job.continues_reply) cached.push_back(engine.model().chat_reply(result));
+    if (!job.continues_reply && !options.grammar)
+      cached.push_back(engine.model().chat_reply(result));
   }
   engine.own_replies().remember(options.cache_label, std::move(cached));
   if (result.finish_reason == FinishReason::kCancelled) {
     throw ConnectionError("the generation was cancelled");
   }
+  if (job.tools.choice == ToolChoice::kDeclined) engine.note_declined_tools();
   return result;
-}
-
-std::string visible_text(const Job& job, const ModelInfo& model, const Generation& generation) {
-  const bool is_new_reply = job.route != Route::kCompletions && !job.continues_reply;
-  return is_new_reply ? model.chat_reply(generation).content : generation.text;
 }
 
 std::string random_id() {

@@ -13,9 +13,6 @@ namespace cryptogen::gateway {
 Generation run_choice(Engine& engine, const Job& job, size_t index,
                       std::function<void(const Generation& so_far)> on_step);
 
-/// What a caller is sent of a generation.
-std::string visible_text(const Job& job, const ModelInfo& model, const Generation& generation);
-
 /// 24 random hexadecimal digits.
 std::string random_id();
 

@@ -21,7 +21,10 @@ constexpr std::chrono::seconds kLongestSilence{15};
 
 }  // namespace
 
-Engine::Engine(Client client, Hooks hooks) : hooks_(std::move(hooks)), client_(std::move(client)) {
+Engine::Engine(Client client, Hooks hooks)
+    : hooks_(std::move(hooks)),
+      is_private_(!client.server_target().empty()),
+      client_(std::move(client)) {
   client_.set_up(hooks_.progress);
   client_.observe_traffic(std::bind_front(&Engine::observe, this));
 }
@@ -62,7 +65,8 @@ Generation Engine::generate(Turn& turn, std::span<const Token> prompt, GenerateO
     } else if (!abandoned.stop_requested()) {
       wanted_at = Clock::now();
     } else if ((shutting_down_ && !decoding) ||
-               Clock::now() - std::max(wanted_at, last_update()) > kLongestSilence) {
+               (is_private_ &&
+                Clock::now() - std::max(wanted_at, last_update()) > kLongestSilence)) {
       cancel.request_stop();
     }
   });
@@ -84,6 +88,12 @@ Generation Engine::generate(Turn& turn, std::span<const Token> prompt, GenerateO
     if (on_step) on_step(so_far);
   };
   return take_turn(prompt, options);
+}
+
+void Engine::note_declined_tools() {
+  std::call_once(told_of_tools_, hooks_.log,
+                 "a request offered tools, and the model answered in text without seeing them; "
+                 "--enable-auto-tool-choice lets it call one");
 }
 
 Generation Engine::take_turn(std::span<const Token> prompt, const GenerateOptions& options) {

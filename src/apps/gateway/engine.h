@@ -48,6 +48,7 @@ class Engine {
 
   const ModelInfo& model() const { return client_.model(); }
   bool has_logits() const { return client_.reveals_logits(); }
+  bool is_private() const { return is_private_; }
   size_t pad() const { return client_.pad(); }
   Activity activity() const;
   OwnReplies& own_replies() { return own_replies_; }
@@ -63,6 +64,9 @@ class Engine {
   /// caller may hang up because of what it has read.
   Generation generate(Turn& turn, std::span<const Token> prompt, GenerateOptions options);
 
+  /// Logs, once, that tools were offered and the model was not shown them. Call it in a turn.
+  void note_declined_tools();
+
   /// From now on a stopped prefill ends at once, since no caller will come back for its chunks.
   void begin_shutdown() { shutting_down_ = true; }
 
@@ -75,6 +79,8 @@ class Engine {
   void observe(Client::Direction direction, std::span<const u8> message);
 
   Hooks hooks_;
+  bool is_private_;  // Or else the model runs in this process, in the clear.
+  std::once_flag told_of_tools_;
   // Fewer may wait here than the HTTP server takes, so that it can still answer "busy".
   net::AdmissionQueue turns_{1, 48};
   std::atomic<bool> shutting_down_ = false;

@@ -33,6 +33,8 @@ class Fields {
 
   std::string name_of(const std::string& key) const { return prefix_ + key; }
 
+  bool has(const std::string& key) const;
+
   /// A number such as 8.0 comes as an integer.
   Value take(const std::string& key);
 
@@ -57,8 +59,6 @@ class Fields {
   void finish() const;
 
  private:
-  bool has(const std::string& key) const;
-
   Value object_;
   std::string prefix_;
 };

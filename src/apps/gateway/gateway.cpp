@@ -37,6 +37,7 @@ Json state_of(const Engine& engine) {
   return {{"model", engine.model().name()},
           {"context", engine.model().shape().context},
           {"chats", has_chat_format(engine.model())},
+          {"private", engine.is_private()},
           {"stage", now.stage},
           {"done", now.done},
           {"total", now.total},
@@ -53,8 +54,8 @@ Json state_of(const Engine& engine) {
 }  // namespace
 
 Gateway::Gateway(const std::string& host, std::uint16_t port,
-                 const std::vector<std::string>& origins, bool public_prefix)
-    : origins_(origins), public_prefix_(public_prefix) {
+                 const std::vector<std::string>& origins, const Policy& policy)
+    : origins_(origins), policy_(policy) {
   auto listener = net::Listener::on_loopback(host, port);
   if (!listener) {
     throw InputError(fmt::format(
@@ -140,9 +141,8 @@ http::Response Gateway::handle(const http::Request& request) const {
 }
 
 http::Response Gateway::complete(Route route, const http::Request& request) const {
-  Job job = parse_job(route, request.body, *engine_);
+  Job job = parse_job(route, request.body, policy_, *engine_);
   job.options.stop = request.abandoned;
-  job.options.public_prefix = public_prefix_ && route != Route::kCompletions;
   // Before any status has gone, so that a full queue gives a stream its 503 too.
   job.turn = engine_->join_queue();
   if (route == Route::kResponses) {

@@ -20,9 +20,8 @@ class Gateway {
  public:
   /// Listens at once, and answers "loading" until it has what a route needs. Throws InputError if
   /// the host is not loopback, the port is taken, or one of `origins` is not an origin.
-  /// `public_prefix` is for conversations; see GenerateOptions.
   Gateway(const std::string& host, std::uint16_t port, const std::vector<std::string>& origins,
-          bool public_prefix);
+          const Policy& policy);
   ~Gateway();
 
   const std::string& address() const { return address_; }
@@ -52,7 +51,7 @@ class Gateway {
   Json model_card() const;
 
   Origins origins_;
-  bool public_prefix_;
+  Policy policy_;
   std::vector<Endpoint> endpoints_ = endpoints();
   std::string address_;
   std::time_t created_ = std::time(nullptr);

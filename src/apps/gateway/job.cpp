@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "apps/gateway/fields.h"
+#include "apps/gateway/formats.h"
 #include "apps/gateway/messages.h"
 #include "apps/gateway/reply.h"
 #include "base/number.h"
@@ -144,21 +145,6 @@ void read_completion(Fields& fields, const ModelInfo& model, Job& job) {
   fields.allow("suffix", {""});
 }
 
-// A model may always answer in text rather than call a tool that it is offered, and ours does.
-void decline_tools(Fields& fields) {
-  for (const auto& [offer, choice] :
-       {std::pair{"tools", "tool_choice"}, {"functions", "function_call"}}) {
-    const Value offered = fields.take(offer);
-    if (!offered.is_null() && !offered.is_array()) wrong(offer, "a list");
-    const Value chosen = fields.take(choice);
-    if (chosen.is_null() || chosen == "none" || chosen == "auto") continue;
-    throw BadRequest(
-        fmt::format("the model cannot call tools, so '{}' must be none or auto", choice), choice,
-        "unsupported_parameter");
-  }
-  fields.flag("parallel_tool_calls");
-}
-
 void read_chat(Fields& fields, const ModelInfo& model, Job& job) {
   job.messages = read_messages(fields.take("messages"), "messages");
   const auto older = fields.limit("max_tokens", 1, kNoLimit, kNoLimit);
@@ -172,8 +158,6 @@ void read_chat(Fields& fields, const ModelInfo& model, Job& job) {
     wrong("add_generation_prompt", "false with 'continue_final_message', and true without");
   }
 
-  decline_tools(fields);
-  fields.allow("response_format", {Value::object({{"type", "text"}})});
   fields.allow("modalities", {Value::array({"text"})});
   fields.allow("reasoning_effort", {"none"});
   fields.allow("verbosity", {"medium"});
@@ -208,13 +192,6 @@ void read_response(Fields& fields, const ModelInfo& model, Job& job) {
                                .value_or(default_reply_tokens(model));
   if (job.choices != 1) unsupported("n");
 
-  decline_tools(fields);
-  if (Value options = fields.take("text"); !options.is_null()) {
-    Fields text(std::move(options), "text");
-    text.allow("format", {Value::object({{"type", "text"}})});
-    text.allow("verbosity", {"medium"});
-    text.finish();
-  }
   fields.allow("reasoning", {Value::object(), Value::object({{"effort", "none"}})});
   fields.allow("top_logprobs", {0});
   read_includes(fields.take("include"));
@@ -224,12 +201,51 @@ void read_response(Fields& fields, const ModelInfo& model, Job& job) {
   fields.allow("store", {false});
 }
 
+std::optional<Grammar> read_text_options(Fields& fields, OrderedBody& body, Job& job) {
+  if (!fields.has("text")) return std::nullopt;
+  Fields text(fields.take("text"), "text");
+  std::optional<Grammar> format = read_text_format(text, body);
+  text.allow("verbosity", {"medium"});
+  text.finish();
+  if (format) job.repeated["text"] = body.at("/text");
+  return format;
+}
+
+void read_grammar(Fields& fields, OrderedBody body, const Policy& policy, Job& job) {
+  const bool is_response = job.route == Route::kResponses;
+  std::optional<Grammar> format =
+      is_response ? read_text_options(fields, body, job) : read_response_format(fields, body);
+  if (std::optional<Grammar> structured = read_structured_outputs(fields, body)) {
+    if (format) wrong("structured_outputs", "left out beside another format for the reply");
+    format = std::move(structured);
+  }
+  if (job.route != Route::kCompletions) {
+    job.tools = read_tools(fields, body, is_response ? ToolLayout::kFlat : ToolLayout::kNested,
+                           policy.auto_tool_choice);
+  }
+  if (job.tools.may_call()) {
+    if (job.continues_reply) wrong("continue_final_message", "false if a tool may be called");
+    job.repeated["tools"] = body.at("/tools");
+    job.repeated["tool_choice"] =
+        job.tools.choice == ToolChoice::kAuto ? Json("auto") : body.at("/tool_choice");
+  }
+  job.options.grammar = grammar_with(job.tools, format);
+
+  if (!job.options.grammar) return;
+  constexpr std::string_view kLeftOut = "left out beside a format for the reply, or a tool's call";
+  if (job.options.ignore_end_of_text) wrong("ignore_eos", kLeftOut);
+  if (!job.options.stop_strings.empty() && !job.options.grammar->allows_free_text()) {
+    wrong("stop", kLeftOut);
+  }
+}
+
 const char* prompt_field(Route route) {
   return std::array{"prompt", "messages", "input"}.at(static_cast<size_t>(route));
 }
 
 void format_messages(Engine& engine, Job& job) {
   const ModelInfo& model = engine.model();
+  show_tools(job.tools, job.messages);
   const auto ended =
       std::span(job.messages).first(job.messages.size() - (job.continues_reply ? 1 : 0));
   if (!job.options.ephemeral) engine.own_replies().restore(job.options.cache_label, ended);
@@ -283,7 +299,7 @@ bool has_chat_format(const ModelInfo& model) {
   return model.chat_template().value_or(ChatTemplate::kPlain) != ChatTemplate::kPlain;
 }
 
-Job parse_job(Route route, std::string_view body, Engine& engine) {
+Job parse_job(Route route, std::string_view body, const Policy& policy, Engine& engine) {
   const ModelInfo& model = engine.model();
   Fields fields = Fields::parse(body);
   Job job{.route = route,
@@ -297,8 +313,10 @@ Job parse_job(Route route, std::string_view body, Engine& engine) {
     read_completion(fields, model, job);
   } else {
     (route == Route::kChat ? read_chat : read_response)(fields, model, job);
-    format_messages(engine, job);
+    job.options.public_prefix = policy.public_prefix;
   }
+  read_grammar(fields, OrderedBody(body), policy, job);
+  if (route != Route::kCompletions) format_messages(engine, job);
   allow_idle_samplers(fields);
   // The text has no special token, unless it goes on past an end token.
   if (!job.options.ignore_end_of_text) fields.allow("skip_special_tokens", {true});

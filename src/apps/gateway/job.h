@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "apps/gateway/engine.h"
+#include "apps/gateway/tools.h"
 #include "cryptogen/cryptogen.h"
 
 namespace cryptogen::gateway {
@@ -20,6 +21,12 @@ struct Prompt {
   size_t added = 0;  ///< How many at its start are the tokenizer's, and stand for no text.
 };
 
+/// What the gateway's flags say of every request.
+struct Policy {
+  bool public_prefix = false;     ///< For conversations; see GenerateOptions.
+  bool auto_tool_choice = false;  ///< Whether the model may choose to call a tool.
+};
+
 /// What one request asks for.
 struct Job {
   Route route = Route::kCompletions;
@@ -32,7 +39,9 @@ struct Job {
   bool stream_usage = false;
   std::vector<ChatMessage> messages{};  ///< What the one prompt stands for, if not a completion.
   bool continues_reply = false;         ///< Whether the last of them is the start of the reply.
+  Tools tools{};
   std::optional<std::string> instructions{};  ///< Of a response.
+  Json repeated = Json::object();             ///< Fields that a response gives back as they came.
   std::shared_ptr<Engine::Turn> turn{};       ///< For all its choices.
 };
 
@@ -40,6 +49,6 @@ struct Job {
 bool has_chat_format(const ModelInfo& model);
 
 /// Throws InputError for anything that could not be honoured. A null counts as left out.
-Job parse_job(Route route, std::string_view body, Engine& engine);
+Job parse_job(Route route, std::string_view body, const Policy& policy, Engine& engine);
 
 }  // namespace cryptogen::gateway

@@ -3,25 +3,20 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <utility>
+
+#include "apps/gateway/calls.h"
+
 namespace cryptogen::gateway {
 namespace {
 
-ChatRole read_role(Fields& message) {
-  const std::string role = message.text("role");
-  if (role == "system" || role == "developer") return ChatRole::kSystem;
-  if (role == "user") return ChatRole::kUser;
-  if (role == "assistant") return ChatRole::kAssistant;
-  wrong(message.name_of("role"), "system, developer, user or assistant");
-}
-
-std::string read_content(Fields& message, ChatRole role) {
-  const Value content = message.take("content");
-  if (content.is_null() && role == ChatRole::kAssistant) return "";
+std::string read_text(Fields& message, const std::string& key) {
+  const Value content = message.take(key);
   if (content.is_string()) return content;
-  if (!content.is_array()) wrong(message.name_of("content"), "a string or a list of text parts");
+  if (!content.is_array()) wrong(message.name_of(key), "a string or a list of text parts");
   std::vector<std::string> texts;
   for (const Value& item : content) {
-    Fields part(item, message.name_of("content"));
+    Fields part(item, message.name_of(key));
     const Value type = part.take("type");
     if (type != "text" && type != "input_text" && type != "output_text") {
       wrong(part.name_of("type"), "'text'");
@@ -32,6 +27,60 @@ std::string read_content(Fields& message, ChatRole role) {
     part.finish();
   }
   return fmt::format("{}", fmt::join(texts, "\n"));
+}
+
+void add_line(std::string& text, const std::string& line) {
+  text += text.empty() ? line : '\n' + line;
+}
+
+std::string read_function(Fields& function) {
+  function.ignore({"parsed_arguments"});
+  return text_of_call({function.text("name"), function.text("arguments")});
+}
+
+std::string read_reply(Fields& message) {
+  std::string text = message.has("content") ? read_text(message, "content") : "";
+  const Value calls = message.take("tool_calls");
+  if (!calls.is_null() && !calls.is_array()) wrong(message.name_of("tool_calls"), "a list");
+  for (const Value& item : calls) {
+    Fields call(item, message.name_of("tool_calls"));
+    call.allow("type", {"function"});
+    Fields function(call.take("function"), call.name_of("function"));
+    add_line(text, read_function(function));
+    function.finish();
+    call.ignore({"id", "index"});
+    call.finish();
+  }
+  message.ignore({"parsed"});
+  return text;
+}
+
+// A chat format has three roles, so a call is the assistant's text, and its result the user's.
+struct Entry {
+  ChatMessage message;
+  bool joins_last = false;  // if that has the same role
+};
+
+Entry read_entry(Fields& item) {
+  const Value type = item.take("type");
+  if (type == "function_call") {
+    item.text("call_id");
+    return {{ChatRole::kAssistant, read_function(item)}, true};
+  }
+  if (type == "function_call_output") {
+    item.text("call_id");
+    return {{ChatRole::kUser, text_of_result(read_text(item, "output"))}, true};
+  }
+  if (!type.is_null() && type != "text" && type != "message") unsupported(item.name_of("type"));
+
+  const std::string role = item.text("role");
+  if (role == "assistant") return {{ChatRole::kAssistant, read_reply(item)}};
+  if (role == "user") return {{ChatRole::kUser, read_text(item, "content")}};
+  if (role == "system" || role == "developer")
+    return {{ChatRole::kSystem, read_text(item, "content")}};
+  if (role != "tool") wrong(item.name_of("role"), "system, developer, user, assistant or tool");
+  item.text("tool_call_id");
+  return {{ChatRole::kUser, text_of_result(read_text(item, "content"))}, true};
 }
 
 }  // namespace
@@ -47,9 +96,12 @@ std::vector<ChatMessage> read_messages(const Value& list, const std::string& nam
       message.ignore({"reasoning_content", "reasoning", "reasoning_details"});
     }
     message.allow("reasoning_content", {""});
-    message.allow("type", {"text", "message"});
-    const ChatRole role = read_role(message);
-    messages.push_back({role, read_content(message, role)});
+    auto [next, joins_last] = read_entry(message);
+    if (joins_last && !messages.empty() && messages.back().role == next.role) {
+      add_line(messages.back().content, next.content);
+    } else {
+      messages.push_back(std::move(next));
+    }
     message.ignore({"name", "id", "status", "phase", "cache_control", "provider_specific_fields"});
     message.finish();
   }

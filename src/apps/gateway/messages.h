@@ -6,8 +6,8 @@
 
 namespace cryptogen::gateway {
 
-/// Takes a chat's `messages` or a response's `input`, and throws BadRequest for any that is not
-/// text alone.
+/// Takes a chat's `messages` or a response's `input`, and throws BadRequest for anything but text,
+/// calls of tools and their results.
 std::vector<ChatMessage> read_messages(const Value& list, const std::string& name);
 
 }  // namespace cryptogen::gateway

@@ -25,6 +25,15 @@ class BadRequest : public InputError {
   std::string code;
 };
 
+/// Returns what `read` does. Its InputError becomes a BadRequest about the field `name`.
+auto blaming(const std::string& name, const auto& read) {
+  try {
+    return read();
+  } catch (const InputError& error) {
+    throw BadRequest("'" + name + "': " + error.what(), name);
+  }
+}
+
 /// Bytes that are not UTF-8 become U+FFFD.
 std::string text_of(const Json& value);
 

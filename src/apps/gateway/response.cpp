@@ -3,30 +3,33 @@
 #include <ctime>
 
 #include "apps/gateway/answer.h"
+#include "apps/gateway/output.h"
 
 namespace cryptogen::gateway {
 namespace {
 
 Json empty_response(const Job& job, const std::string& model) {
-  return {{"id", "resp_" + random_id()},
-          {"object", "response"},
-          {"created_at", std::time(nullptr)},
-          {"status", "in_progress"},
-          {"error", nullptr},
-          {"incomplete_details", nullptr},
-          {"instructions", job.instructions ? Json(*job.instructions) : Json()},
-          {"max_output_tokens",
-           job.options.max_tokens == kNoLimit ? Json() : Json(job.options.max_tokens)},
-          {"model", model},
-          {"output", Json::array()},
-          {"parallel_tool_calls", false},
-          {"store", false},
-          {"temperature", job.options.sampling.temperature},
-          {"text", {{"format", {{"type", "text"}}}}},
-          {"tool_choice", "none"},
-          {"tools", Json::array()},
-          {"top_p", job.options.sampling.top_p},
-          {"usage", nullptr}};
+  Json response{{"id", "resp_" + random_id()},
+                {"object", "response"},
+                {"created_at", std::time(nullptr)},
+                {"status", "in_progress"},
+                {"error", nullptr},
+                {"incomplete_details", nullptr},
+                {"instructions", job.instructions ? Json(*job.instructions) : Json()},
+                {"max_output_tokens",
+                 job.options.max_tokens == kNoLimit ? Json() : Json(job.options.max_tokens)},
+                {"model", model},
+                {"output", Json::array()},
+                {"parallel_tool_calls", false},
+                {"store", false},
+                {"temperature", job.options.sampling.temperature},
+                {"text", {{"format", {{"type", "text"}}}}},
+                {"tool_choice", "none"},
+                {"tools", Json::array()},
+                {"top_p", job.options.sampling.top_p},
+                {"usage", nullptr}};
+  response.update(job.repeated);
+  return response;
 }
 
 Json usage_of(const Generation& result) {
@@ -35,10 +38,11 @@ Json usage_of(const Generation& result) {
            {{"cached_tokens", result.cached_tokens}, {"cache_write_tokens", 0}}},
           {"output_tokens", result.tokens.size()},
           {"output_tokens_details", {{"reasoning_tokens", 0}}},
-          {"total_tokens", result.prompt.size() + result.tokens.size()}};
+          {"total_tokens", result.prompt.size() + result.tokens.size()},
+          {"traffic_bytes", traffic_of(result)}};
 }
 
-// A response of one message, which has one part of text.
+// A response of one item: a message with one part of text, or a call.
 class Responder {
  public:
   Responder(Engine& engine, const Job& job, const SendEvent& send)
@@ -47,10 +51,11 @@ class Responder {
   Json run() && {
     emit("response.created", {{"response", response_}});
     emit("response.in_progress", {{"response", response_}});
-    emit("response.output_item.added", {{"output_index", 0}, {"item", message_}});
-    emit_of_part("response.content_part.added", {{"part", part()}});
+    if (!job_.tools.may_call()) open_message();
     try {
-      finish(run_choice(engine_, job_, 0, [this](const Generation& so_far) { add_text(so_far); }));
+      finish(run_choice(engine_, job_, 0, [this](const Generation& so_far) {
+        add(output_of(job_, engine_.model(), so_far));
+      }));
     } catch (const std::exception& error) {
       response_["status"] = "failed";
       response_["error"] = {{"code", "server_error"}, {"message", error.what()}};
@@ -72,30 +77,70 @@ class Responder {
     send_(event);
   }
 
-  void emit_of_part(const std::string& type, Json fields) {
-    fields.update({{"item_id", message_["id"]}, {"output_index", 0}, {"content_index", 0}});
+  void emit_of_item(const std::string& type, Json fields) {
+    fields.update({{"item_id", item_["id"]}, {"output_index", 0}});
+    if (!is_call()) fields["content_index"] = 0;
     emit(type, fields);
   }
 
-  void add_text(const Generation& so_far) {
-    const std::string more = visible_text(job_, engine_.model(), so_far).substr(text_.size());
+  bool is_call() const { return item_.contains("call_id"); }
+
+  void open(Json item) {
+    item_ = std::move(item);
+    item_["status"] = "in_progress";
+    emit("response.output_item.added", {{"output_index", 0}, {"item", item_}});
+  }
+
+  void open_message() {
+    open({{"id", "msg_" + random_id()},
+          {"type", "message"},
+          {"role", "assistant"},
+          {"content", Json::array()}});
+    emit_of_item("response.content_part.added", {{"part", part()}});
+  }
+
+  void open_call(const std::string& name) {
+    open({{"id", "fc_" + random_id()},
+          {"type", "function_call"},
+          {"call_id", "call_" + random_id()},
+          {"name", name},
+          {"arguments", ""}});
+  }
+
+  void add(const Output& output) {
+    if (!output.text && !output.call) return;
+    if (item_.is_null()) output.call ? open_call(output.call->name) : open_message();
+    const std::string more =
+        (output.call ? output.call->arguments : *output.text).substr(text_.size());
     if (more.empty()) return;
     text_ += more;
-    emit_of_part("response.output_text.delta", {{"delta", more}, {"logprobs", Json::array()}});
+    if (is_call()) return emit_of_item("response.function_call_arguments.delta", {{"delta", more}});
+    emit_of_item("response.output_text.delta", {{"delta", more}, {"logprobs", Json::array()}});
+  }
+
+  void close(const std::string& status) {
+    if (is_call()) {
+      emit_of_item("response.function_call_arguments.done",
+                   {{"name", item_["name"]}, {"arguments", text_}});
+      item_["arguments"] = text_;
+    } else {
+      emit_of_item("response.output_text.done", {{"text", text_}, {"logprobs", Json::array()}});
+      emit_of_item("response.content_part.done", {{"part", part()}});
+      item_["content"] += part();
+    }
+    item_["status"] = status;
+    emit("response.output_item.done", {{"output_index", 0}, {"item", item_}});
+    response_["output"] += item_;
   }
 
   void finish(const Generation& result) {
-    const bool is_whole = result.finish_reason == FinishReason::kStop;
-    const std::string status = is_whole ? "completed" : "incomplete";
-    emit_of_part("response.output_text.done", {{"text", text_}, {"logprobs", Json::array()}});
-    emit_of_part("response.content_part.done", {{"part", part()}});
-    message_["status"] = status;
-    message_["content"] += part();
-    emit("response.output_item.done", {{"output_index", 0}, {"item", message_}});
+    const Output output = output_of(job_, engine_.model(), result);
+    const std::string status = output.is_whole ? "completed" : "incomplete";
+    add(output);
+    if (!item_.is_null()) close(status);
 
     response_["status"] = status;
-    if (!is_whole) response_["incomplete_details"] = {{"reason", "max_output_tokens"}};
-    response_["output"] += message_;
+    if (!output.is_whole) response_["incomplete_details"] = {{"reason", "max_output_tokens"}};
     response_["usage"] = usage_of(result);
     emit("response." + status, {{"response", response_}});
   }
@@ -104,12 +149,8 @@ class Responder {
   const Job& job_;
   const SendEvent& send_;
   Json response_ = empty_response(job_, engine_.model().name());
-  Json message_ = {{"id", "msg_" + random_id()},
-                   {"type", "message"},
-                   {"status", "in_progress"},
-                   {"role", "assistant"},
-                   {"content", Json::array()}};
-  std::string text_;
+  Json item_;         // Null until it is known which kind it is.
+  std::string text_;  // The message's, or the call's arguments.
   size_t events_ = 0;
 };
 

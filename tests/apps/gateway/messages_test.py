@@ -4,10 +4,9 @@ import json
 import os
 import unittest
 
-from with_gateway import CHAT, COMPLETIONS, SANITIZERS, WithGateway
+from with_gateway import CHAT, COMPLETIONS, RESPONSES, SANITIZERS, WithGateway
 
 os.environ["TINY_LLAMA"] = "1"
-RESPONSES = "/v1/responses"
 CONTEXT, START, END = 160, 298, 299
 SYSTEM = "<|im_start|>system\nBe a tiny model.<|im_end|>\n"
 BEGIN_REPLY = "<|im_start|>assistant\n"

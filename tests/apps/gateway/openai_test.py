@@ -134,7 +134,7 @@ class Gateway(WithProgram):
             ("logprobs", self.chat, {"messages": hello, "logprobs": True}),
             ("logit_bias", self.chat, {"messages": hello, "logit_bias": {"x": 1}}),
             ("tool_choice", self.chat, {"messages": hello, "tool_choice": "required"}),
-            ("messages[0].role", self.chat, {"messages": [{"role": "tool", "content": ""}]}),
+            ("messages[0].role", self.chat, {"messages": [{"role": "function", "content": ""}]}),
         ):
             with self.subTest(name), self.assertRaises(openai.BadRequestError) as caught:
                 call(model="any", **request)

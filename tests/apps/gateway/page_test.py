@@ -109,6 +109,15 @@ class Page(WithProgram):
         self.wait_for("Not connected.")
         self.assertFalse(self.part("generate").is_enabled())
 
+    def test_a_model_in_the_clear_is_not_called_private(self):
+        self.assertIn("without seeing your text", self.text("claim"))
+        clear = self.gateway("-m", self.model, "--engine", "float")
+        self.browser.get(f"http://{clear.address}/")
+        self.wait_for("Ready.")
+        self.assertIn("a local model in the clear", self.text("claim"))
+        self.assertFalse(self.part("server").is_displayed())
+        self.photograph("clear")
+
     def open_a_conversation(self):
         self.daemon = self.gateway("-m", self.model, "--chat-template", "chatml")
         self.browser.get(f"http://{self.daemon.address}/")

@@ -40,11 +40,9 @@ class Requests(WithGateway):
         self.open_without_logits()
         called = {"role": "assistant", "content": "", "tool_calls": TOOLS}
         for name, fields in (
-            ("tool_choice", {"tools": TOOLS, "tool_choice": "required"}),
-            ("tool_choice", {"tools": TOOLS, "tool_choice": TOOLS[0]}),
             ("function_call", {"functions": [TOOL], "function_call": {"name": "now"}}),
             ("tools", {"tools": "now"}),
-            ("messages[0].tool_calls", {"messages": [called]}),
+            ("messages[0].tool_calls.function.arguments", {"messages": [called]}),
             ("messages[0].type", {"messages": [HELLO[0] | {"type": "image"}]}),
             ("reasoning_effort", {"reasoning_effort": "high"}),
             ("web_search_options", {"web_search_options": {}}),

@@ -7,7 +7,7 @@ import signal
 
 from harness import PATIENCE, WithProgram, endpoint
 
-CHAT, COMPLETIONS = "/v1/chat/completions", "/v1/completions"
+CHAT, COMPLETIONS, RESPONSES = "/v1/chat/completions", "/v1/completions", "/v1/responses"
 HELLO = [{"role": "user", "content": "hi"}]
 SANITIZERS = os.environ.get("SANITIZERS", "")
 
@@ -30,6 +30,13 @@ class WithGateway(WithProgram):
     def open_without_logits(self, *flags, gateway_flags=()):
         self.server = self.serve(*flags)
         self.open("--server", self.server.address, *self.trust, *gateway_flags)
+
+    def lengthen_context(self):
+        """Only a Llama's can change without its weights."""
+        file = self.model / "config.json"
+        file.write_text(
+            json.dumps(json.loads(file.read_text()) | {"max_position_embeddings": 2048})
+        )
 
     def close(self, daemon):
         """A sanitizer reports only in the log, and reports leaks only at an orderly exit."""
@@ -55,6 +62,10 @@ class WithGateway(WithProgram):
         answer = json.load(response)
         self.assertEqual(response.status, status, answer)
         return answer
+
+    def events(self, path, body):
+        lines = self.request("POST", path, body | {"stream": True}).read().split(b"\n")
+        return [json.loads(line[5:]) for line in lines if line.startswith(b"data: {")]
 
     def state(self):
         return self.call("/page/state")

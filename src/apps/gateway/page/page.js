@@ -54,6 +54,10 @@ function showView(name) {
 
 function showState(state) {
   if (!hasChosenView) showView(state.chats ? "chatting" : "continuing");
+  show("claim", state.private
+    ? "The server answers without seeing your text or its own."
+    : "Not private: this is a local model in the clear, with no server and no encryption.");
+  $("server").hidden = !state.private;
   show("model", `Model: ${state.model}, ${state.context} tokens of context.`);
   for (const id of ["prompt_tokens", "generated_tokens"]) show(id, `${state[id]}`);
   // The gateway has this count only with the first token.
@@ -63,7 +67,7 @@ function showState(state) {
   show("sample", state.sample || "Nothing yet.");
 
   if (!running) showStatus(resting, null);
-  else if (state.stage === "prefill") showStatus("Reading the prompt, encrypted…", state.done / state.total);
+  else if (state.stage === "prefill") showStatus(`Reading the prompt${state.private ? ", encrypted" : ""}…`, state.done / state.total);
   else if (state.stage === "decode") showStatus("Generating…", state.generated_tokens / running.tokens);
   else showStatus("Setting up…", NaN);
 }
