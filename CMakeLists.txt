@@ -46,7 +46,7 @@ if(NOT CRYPTOGEN_SANITIZE)
   include(cmake/Install.cmake)
 elseif(NOT CRYPTOGEN_SANITIZE MATCHES fuzzer)
   # The tests spend little time in these layers, and instrumented code is slow to optimise.
-  foreach(layer os text net http checkpoint tokenizer chat hub store protocol loader client server bench)
+  foreach(layer os text net http checkpoint tokenizer chat hub grammar store protocol loader client server bench)
     target_compile_options(cryptogen_${layer} PRIVATE -O0)
   endforeach()
 endif()

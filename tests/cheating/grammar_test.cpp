@@ -31,7 +31,7 @@ class UnderAGrammar : public testing::Test {
 TEST_F(UnderAGrammar, EveryChoiceHasTheSizesOfAPlainReplyAsLongAsTheLongest) {
   const Seen plain = run({.max_tokens = 4, .ignore_end_of_text = true});
   for (const std::string text : {"y", "nope"}) {
-    EXPECT_TRUE(run(favouring(text[0], choice_)) == plain) << text;
+    EXPECT_TRUE(run(favouring(static_cast<u8>(text[0]), choice_)) == plain) << text;
     EXPECT_EQ(result_.text, text);
     EXPECT_EQ(result_.tokens.size(), text.size());
     EXPECT_EQ(result_.finish_reason, FinishReason::kStop);

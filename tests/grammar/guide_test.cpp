@@ -83,7 +83,8 @@ TEST_F(Guided, ATokenMayRunFromAnOpenPartIntoPunctuationButNotIntoAMember) {
   lexicon_ = lexicon(spelt);
   Guide pair = guide(grammar::compile_schema(
       R"({"prefixItems":[{"type":"string"},{"type":"boolean"}],"minItems":2})"));
-  for (const Token token : {'[', '"'}) pair.take(token);
+  pair.take('[');
+  pair.take('"');
   EXPECT_TRUE(pair.allowed()[300]);
   EXPECT_FALSE(pair.allowed()[301]);
 }
