@@ -1,5 +1,7 @@
 // Several clients and their threads against one server. CI also runs these under ThreadSanitizer.
 
+#include <fmt/format.h>
+
 #include <future>
 
 #include "support/certificate.h"
