@@ -40,7 +40,7 @@ class Generator {
         delivery_(session, options, on_token),
         sampler_(options.sampling, config_.shape.vocabulary, prompt),
         guide_(guide_for(session.model(), options)),
-        stops_(stops_in_text(options)) {
+        stops_(stops_for(options)) {
     result_.prompt.assign(prompt.begin(), prompt.end());
     if (prompt.empty()) result_.prompt.push_back(config_.start.value());
     if (session.pad() > 0) filler_ = session.pad() - result_.prompt.size();
@@ -106,7 +106,7 @@ class Generator {
     }
     if (last_piece) delivery_.post(result_, std::move(*last_piece));
     // How much of it a later prompt kept would show how many of its steps were spare.
-    if (guide_) session_.conceal_after(prompt_size_);
+    if (guide_ && steps() > 0) session_.conceal_after(prompt_size_);
     save(1);
   }
 

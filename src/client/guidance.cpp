@@ -41,9 +41,10 @@ std::optional<grammar::Guide> guide_for(const ModelInfo& model, const GenerateOp
   return grammar::Guide(options.grammar->rules(), lexicon_for(model, options));
 }
 
-std::span<const std::string> stops_in_text(const GenerateOptions& options) {
-  if (options.grammar && !options.grammar->allows_free_text()) return {};
-  return options.stop_strings;
+StopStrings stops_for(const GenerateOptions& options) {
+  if (!options.grammar) return StopStrings(options.stop_strings);
+  if (!options.grammar->allows_free_text()) return StopStrings({});
+  return StopStrings(options.stop_strings, Grammar::kCallMarker);
 }
 
 }  // namespace cryptogen::api

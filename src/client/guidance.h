@@ -1,9 +1,8 @@
 #pragma once
 
 #include <optional>
-#include <span>
-#include <string>
 
+#include "client/stop_strings.h"
 #include "cryptogen/generation.h"
 #include "grammar/guide.h"
 
@@ -18,7 +17,8 @@ void check_grammar(const ModelInfo& model, const GenerateOptions& options);
 /// None without a grammar.
 std::optional<grammar::Guide> guide_for(const ModelInfo& model, const GenerateOptions& options);
 
-/// The stop strings that may cut the reply's text: none, if a grammar says where that ends.
-std::span<const std::string> stops_in_text(const GenerateOptions& options);
+/// Stop strings cut only free text. One within a tool's call would show which member of a closed
+/// set it had met, by ending the steps early.
+StopStrings stops_for(const GenerateOptions& options);
 
 }  // namespace cryptogen::api

@@ -18,6 +18,10 @@ void check_stop_strings(std::span<const std::string> strings) {
 
 std::string StopStrings::push(std::string_view text) {
   held_ += text;
+  if (held_.size() < exemption_.size() && exemption_.starts_with(held_)) return "";
+  if (!exemption_.empty() && held_.starts_with(exemption_)) strings_ = {};
+  exemption_ = {};
+
   size_t end = std::string::npos;
   for (const std::string& string : strings_) end = std::min(end, held_.find(string));
   if (end != std::string::npos) {
@@ -41,6 +45,9 @@ bool StopStrings::mention(std::string_view text) const {
       strings_, [&](const std::string& stop) { return stop.find(text) != std::string::npos; });
 }
 
-std::string StopStrings::finish() { return std::exchange(held_, {}); }
+std::string StopStrings::finish() {
+  const std::string sure = std::exchange(exemption_, {}).empty() ? "" : push("");
+  return sure + std::exchange(held_, {});
+}
 
 }  // namespace cryptogen::api

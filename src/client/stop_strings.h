@@ -12,8 +12,10 @@ void check_stop_strings(std::span<const std::string> strings);
 /// Passes text on up to the first stop string, and never the start of one.
 class StopStrings {
  public:
-  /// `strings` have been checked, and must outlive it.
-  explicit StopStrings(std::span<const std::string> strings) : strings_(strings) {}
+  /// `strings` have been checked. A text that starts with `exemption`, if there is one, is never
+  /// cut. Both must outlive it.
+  explicit StopStrings(std::span<const std::string> strings, std::string_view exemption = {})
+      : strings_(strings), exemption_(exemption) {}
 
   /// Takes whole characters, and returns those that are now sure to come before any stop string.
   std::string push(std::string_view text);
@@ -28,6 +30,7 @@ class StopStrings {
 
  private:
   std::span<const std::string> strings_;
+  std::string_view exemption_;  // empty once it is known whether the text starts with it
   std::string held_;
   bool found_ = false;
 };

@@ -34,7 +34,7 @@ std::optional<std::vector<Token>> Lexicon::spell(std::string_view text) const {
   try {
     std::vector<Token> usual = tokenizer_.encode_text(text);
     return spells(usual, text) ? usual : by_bytes;
-  } catch (const InputError&) {
+  } catch (const Error&) {
     return by_bytes;
   }
 }

@@ -1,5 +1,6 @@
 #include <limits>
 
+#include "client/stop_strings.h"
 #include "support/expect_error.h"
 #include "support/with_tiny_model.h"
 
@@ -53,6 +54,20 @@ TEST_F(WithGrammar, OptionsThatCouldBreakItAreRefused) {
   const Grammar any = Grammar::json_schema("{}");
   expect_error<InputError>([&] { reply({.stop_strings = {"}"}, .grammar = any}); }, {"stop"});
   expect_error<InputError>([&] { reply({.ignore_end_of_text = true, .grammar = any}); }, {"end"});
+}
+
+TEST(StopStrings, CutFreeTextButNeverACall) {
+  const std::vector<std::string> strings = {"oo"};
+  const auto passed = [&](std::string_view text) {
+    api::StopStrings stops(strings, Grammar::kCallMarker);
+    std::string all;
+    for (size_t i = 0; i < text.size() && !stops.found(); ++i) all += stops.push(text.substr(i, 1));
+    return all + stops.finish();
+  };
+  EXPECT_EQ(passed(R"(<tool_call>{"name":"look"})"), R"(<tool_call>{"name":"look"})");
+  EXPECT_EQ(passed("<tool box>"), "<t");
+  EXPECT_EQ(passed("<tool"), "<t");
+  EXPECT_EQ(passed("a <tool_call>"), "a <t");
 }
 
 }  // namespace
