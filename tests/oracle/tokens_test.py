@@ -94,7 +94,7 @@ def rendered(template: Template, request: dict[str, Any]) -> str:
     *earlier, last = request["messages"]
     continued = request["continue_final_message"]
     messages = [*earlier, last | {"content": last["content"] + TAG * continued}]
-    text = template.render(
+    text: str = template.render(
         messages=messages, add_generation_prompt=not continued, tools=None, documents=None
     )
     if not continued:

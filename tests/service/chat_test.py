@@ -86,7 +86,7 @@ class Chat(WithProgram):
         without, empty = (self.turns(*given, "-p", "hi")[0] for given in (flags[:-2], flags))
         self.assertEqual(empty["prompt_tokens"], without["prompt_tokens"])
 
-        for text, fault in ("[", "JSON"), ("{}", "a list"), ('[{"role": "tool"}]', r"\[0\].role"):
+        for text, fault in ("[", "JSON"), ("{}", "a list"), ('[{"role": "bard"}]', r"\[0\].role"):
             path.write_text(text)
             _, err = self.chat(*flags, status=2)
             self.assertRegex(err, f"^cryptogen: .*messages.json: .*{fault}.*\n$")
