@@ -30,7 +30,7 @@ set(layers
   model/architecture model/checkpoint model/tokenizer model/chat model/formats model/transformer
   model/gpt2 model/llama model/family model/hub
   grammar engine store protocol loader client server
-  apps/gateway apps/bench apps/cli)
+  apps/gateway apps/batch apps/bench apps/cli)
 foreach(layer IN LISTS layers)
   add_subdirectory(src/${layer})
 endforeach()

@@ -1,3 +1,4 @@
+#include "base/parallel.h"
 #include "cases.h"
 #include "crypto/ot/random_ot.h"
 
@@ -14,13 +15,17 @@ void random_ots(benchmark::State& state) {
   ot::Sender sender(near, ot::Role::kClient, {}, delta, cots, prg.fork());
   ot::Receiver receiver(far, ot::Role::kServer, {}, cots, prg.fork());
 
-  constexpr size_t kCount = 512;
-  std::array<ot::Block, kCount> zero;
-  std::array<ot::Block, kCount> one;
-  std::array<u8, kCount> choices;
-  while (state.KeepRunningBatch(kCount)) {
-    sender.next(zero, one);
-    receiver.next(zero, choices);
+  constexpr size_t kPiece = 1024;
+  constexpr ot::Supply::Pieces kPieces{.elements = 32 * kPiece, .piece = kPiece};
+  std::array<ot::Block, kPiece> one;
+  const ThreadLimit one_core(1);
+  while (state.KeepRunningBatch(kPieces.elements)) {
+    sender.next(kPieces, [&](ot::Hash& hash, size_t, size_t, std::span<ot::Block> zero) {
+      hash.pads(zero, delta, zero, one);
+    });
+    receiver.next(kPieces, [](ot::Hash& hash, size_t, size_t, std::span<ot::Block> chosen) {
+      hash.pads(chosen, chosen);
+    });
   }
 }
 

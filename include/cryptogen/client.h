@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <future>
 #include <memory>
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "cryptogen/generation.h"
 #include "cryptogen/linear_method.h"
@@ -52,6 +54,22 @@ struct ClientOptions {
   /// allow, and only a `stop` from outside the callbacks cuts them short. Nothing is reused, so it
   /// excludes `prompt_cache`.
   std::size_t pad = 0;
+
+  /// How many generations may be under way at once, and how many texts are kept for reuse: 1 to 64.
+  /// When a place or the server's memory is short, the text that was used longest ago gives way.
+  ///
+  /// Those under way share their steps, and so their rounds, if they are under one key. A text
+  /// takes the key of the one that it reuses. If it reuses none, it takes that of one under way
+  /// with an equal `cache_label`, or else a new one. An `ephemeral` text shares only within its own
+  /// call.
+  std::size_t parallel = 1;
+};
+
+/// The arguments of `Client::generate`.
+struct GenerationRequest {
+  std::vector<Token> prompt;
+  GenerateOptions options{};
+  TokenCallback on_token{};
 };
 
 /// Ways to run a model with no privacy, to compare the protocol with.
@@ -60,7 +78,8 @@ enum class ClearEngine {
   kFixed,  ///< The protocol's number formats, approximations and rounding.
 };
 
-/// The party that owns the prompt, the output and the only secret key. One thread at a time.
+/// The party that owns the prompt, the output and the only secret keys. Any number of threads
+/// may generate at once. Every other request needs the client to itself.
 ///
 /// A request that does not suit the model throws InputError before any cryptography runs, and
 /// leaves the client as it was. If a request fails or is cancelled half-way, or the server drops an
@@ -84,10 +103,12 @@ class Client {
   static Client adopt(const SocketSource& source, const ClientOptions& options = {});
 
   /// Loads a model into this process. Throws ModelError if it would not fit in memory.
-  /// The fixed engine takes its number formats and errors from `linear`.
+  /// The fixed engine takes its number formats and errors from `linear`. See ClientOptions for
+  /// `parallel`.
   static Client in_the_clear(const ModelSource& source, ClearEngine engine,
                              const Progress& progress = {},
-                             LinearMethod linear = LinearMethod::kPrepared);
+                             LinearMethod linear = LinearMethod::kPrepared,
+                             std::size_t parallel = 1);
 
   Client(Client&& other) noexcept;
   Client& operator=(Client&& other) noexcept;
@@ -101,8 +122,9 @@ class Client {
   /// Whether log-probabilities, perplexity and the sampling filters can be had.
   bool reveals_logits() const;
 
-  /// See ClientOptions::pad.
+  /// See ClientOptions.
   std::size_t pad() const;
+  std::size_t parallel() const;
 
   /// Whether every further request will throw, so that a new client is needed.
   bool is_closed() const;
@@ -111,11 +133,11 @@ class Client {
   /// closes to find out. Any thread may ask, also during a request. True in the clear.
   bool server_is_up() const;
 
-  /// What the KV cache takes in the memory of the party that holds it. Any thread may ask.
+  /// What the KV caches take in the memory of the party that holds them. Any thread may ask.
   std::uint64_t cache_bytes() const;
 
   /// Shows `observer` each message of the protocol from now on, as the server sees it, on later
-  /// connections too. It is called on the thread that makes the request.
+  /// connections too. It is called on a thread that is making a request, one at a time.
   void observe_traffic(TrafficObserver observer);
 
   /// Fetches the hints and makes the keys now, while the caller waits for a prompt. It is optional,
@@ -125,12 +147,19 @@ class Client {
 
   /// Continues `prompt`, by default with the likeliest tokens. An empty prompt stands for
   /// `ModelInfo::start_token`, and is refused if the model has none. Each call starts a new text,
-  /// though it may reuse the last one's cache.
+  /// though it may reuse an earlier one's cache.
   ///
-  /// `on_token` and `on_step` run on another thread, so that the server cannot time them. No two
-  /// callbacks overlap, all are done when this returns, and it throws what one of them threw.
+  /// `on_token` and `on_step` run on another thread, so that the server cannot time them. No two of
+  /// a call's callbacks overlap, all are done when this returns, and it throws what one of them
+  /// threw.
   Generation generate(std::span<const Token> prompt, const GenerateOptions& options = {},
                       const TokenCallback& on_token = {});
+
+  /// The same for several requests, which start together as far as `parallel` allows, and pay once
+  /// for what they may reuse of each other. If any does not suit the model, it throws and none
+  /// starts. Otherwise it returns when all are over, and each result's `get` gives its generation
+  /// or throws its error. One's error or cancellation leaves the others whole.
+  std::vector<std::future<Generation>> generate_all(std::span<const GenerationRequest> requests);
 
   /// Needs a server that reveals its logits.
   Perplexity perplexity(std::span<const Document> documents, const PerplexityOptions& options = {});

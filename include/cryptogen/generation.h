@@ -63,16 +63,18 @@ struct GenerateOptions {
   Progress progress{};
 
   /// Cancels the generation. Asked from the token callback, it leaves the client ready for another
-  /// request. Asked from another thread, it does not wait for the step, and may end the connection.
+  /// request. Asked from another thread, it may end the connection rather than wait for the step,
+  /// unless another generation still needs that.
   std::stop_token stop{};
 
   /// Without the cache, every step runs the whole text through prefill again. The answer is the
   /// same, far more slowly: it is the baseline that the cache is measured against.
   bool kv_cache = true;
 
-  /// Keep part of what the prompt shares with this client's last text, and prefill only the rest.
-  /// The server learns how much is kept, so that reaches to the end of an earlier prompt or reply,
-  /// or else to a multiple of 64 tokens. A client with a prompt cache always does so.
+  /// Keep part of what the prompt shares with a text that this client has, and prefill only the
+  /// rest. The server learns how much is kept, so that reaches to the end of a whole message, or of
+  /// an earlier prompt or reply, or else to a multiple of 64 tokens. A client with a prompt cache
+  /// always does so.
   bool reuse_cache = false;
 
   Sampling sampling{};
@@ -88,7 +90,7 @@ struct GenerateOptions {
   /// Sees the generation so far after each token, just before the token callback.
   std::function<void(const Generation& so_far)> on_step{};
 
-  /// Cancels the generation once the step under way, or the chunk of up to 64 prompt tokens, is
+  /// Cancels the generation once the step under way, or the chunk of up to 128 prompt tokens, is
   /// done. The client stays open, and what it has prefilled can be reused.
   std::stop_token soft_stop{};
 
@@ -99,8 +101,8 @@ struct GenerateOptions {
   /// the prompt cache, whose key does not open it.
   bool ephemeral = false;
 
-  /// If the prompt starts with the chat format's own opening, which is its default system message,
-  /// take that from the server without a prefill. The server learns whether it does.
+  /// If the prompt starts with the chat format's public prefix, which is its default system
+  /// message, take that from the server without a prefill. The server learns whether it does.
   bool public_prefix = false;
 
   /// The reply fits this if it ends with kStop, whatever the biases ban. It excludes
@@ -132,6 +134,8 @@ struct Cost {
 };
 
 /// Every byte and round of a connection up to its last token is charged to exactly one phase.
+/// Generations that share a step each count its time and rounds, and divide its bytes by their
+/// tokens.
 struct Timings {
   Cost setup;    ///< The greetings, the hints and the keys. Only a new connection or key has any.
   Cost prefill;  ///< Until the first new token is known.

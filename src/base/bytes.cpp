@@ -73,7 +73,7 @@ constexpr auto kGroupCodecs = make_codecs(std::make_index_sequence<65>());
 }  // namespace
 
 void Writer::reserve(size_t size) {
-  const size_t needed = bytes_.size() + size + sizeof(u64);
+  const size_t needed = bytes_.size() + size;
   if (needed > bytes_.capacity()) bytes_.reserve(std::max(needed, 2 * bytes_.capacity()));
 }
 
@@ -86,30 +86,40 @@ void Writer::put_string(std::string_view text) {
   put(bytes_of(std::span(text)));
 }
 
-void Writer::put_packed(std::span<const u64> values, int bits) {
-  const auto width = static_cast<size_t>(bits);
-  const GroupCodec& codec = kGroupCodecs.at(width);
-  const size_t start = bytes_.size();
-  const size_t size = packed_size(values.size(), bits);
-  const size_t groups = values.size() / kGroup;
-  bytes_.resize(start + size + sizeof(u64));
-  codec.pack(values.data(), groups, &bytes_[start]);
+std::span<u8> Writer::extend(size_t size) {
+  bytes_.resize(bytes_.size() + size);
+  return std::span(bytes_).last(size);
+}
 
-  std::array<u64, kGroup> rest{};
-  std::array<u8, sizeof rest> packed{};
-  std::ranges::copy(values.subspan(groups * kGroup), rest.begin());
-  codec.pack(rest.data(), 1, packed.data());
-  std::copy_n(packed.begin(), size - groups * width, &bytes_[start + groups * width]);
-  bytes_.resize(start + size);
+void Writer::put_packed(std::span<const u64> values, int bits) {
+  pack(values, bits, extend(packed_size(values.size(), bits)));
 }
 
 void Writer::put_packed(std::span<const u8> values, int bits) {
-  const size_t start = bytes_.size();
-  bytes_.resize(start + packed_size(values.size(), bits));
-  u8* out = bytes_.data() + start;
+  pack(values, bits, extend(packed_size(values.size(), bits)));
+}
+
+void pack(std::span<const u64> values, int bits, std::span<u8> out) {
+  const auto width = static_cast<size_t>(bits);
+  const GroupCodec& codec = kGroupCodecs.at(width);
+  // Groups that end too near the end of `out` are written by way of a padded copy.
+  const size_t groups = out.size() < sizeof(u64) ? 0 : (out.size() - sizeof(u64)) / width;
+  codec.pack(values.data(), groups, out.data());
+
+  for (size_t first = groups * kGroup; first < values.size(); first += kGroup) {
+    std::array<u64, kGroup> group{};
+    std::array<u8, sizeof group + sizeof(u64)> padded{};
+    std::copy_n(&values[first], std::min(kGroup, values.size() - first), group.begin());
+    codec.pack(group.data(), 1, padded.data());
+    const auto rest = out.subspan(first / kGroup * width);
+    std::copy_n(padded.begin(), std::min(width, rest.size()), rest.begin());
+  }
+}
+
+void pack(std::span<const u8> values, int bits, std::span<u8> out) {
   with_field_width(bits, [&](auto width) {
     constexpr size_t kPerByte = 8 / width;
-    const auto pack = [&](size_t byte, size_t fields) {
+    const auto pack_byte = [&](size_t byte, size_t fields) {
       u64 packed = 0;
       for (size_t j = 0; j < fields; ++j) {
         packed |= (values[byte * kPerByte + j] & low_mask(width)) << (j * width);
@@ -117,8 +127,8 @@ void Writer::put_packed(std::span<const u8> values, int bits) {
       out[byte] = static_cast<u8>(packed);
     };
     const size_t whole = values.size() / kPerByte;
-    for (size_t byte = 0; byte < whole; ++byte) pack(byte, kPerByte);
-    if (values.size() % kPerByte != 0) pack(whole, values.size() % kPerByte);
+    for (size_t byte = 0; byte < whole; ++byte) pack_byte(byte, kPerByte);
+    if (values.size() % kPerByte != 0) pack_byte(whole, values.size() % kPerByte);
   });
 }
 

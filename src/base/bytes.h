@@ -27,10 +27,23 @@ constexpr size_t packed_size(size_t count, int bits) {
   return ceil_div(count * static_cast<size_t>(bits), 8);
 }
 
+/// The low `bits` bits of each value, end to end, padded with zeros to a whole byte. `out` has
+/// exactly their `packed_size`.
+void pack(std::span<const u64> values, int bits, std::span<u8> out);
+
+/// The low `bits` bits (1, 2, 4 or 8) of each byte, packed likewise.
+void pack(std::span<const u8> values, int bits, std::span<u8> out);
+
+/// Where `size` values lie among packed ones, from the value `first` on, which starts a byte.
+template <class Byte>
+std::span<Byte> packed_part(std::span<Byte> all, size_t first, size_t size, int bits) {
+  return all.subspan(packed_size(first, bits), packed_size(size, bits));
+}
+
 /// Builds a message. Integers are little-endian.
 class Writer {
  public:
-  /// Makes room for `size` more bytes, packed or not.
+  /// Makes room for `size` more bytes.
   void reserve(size_t size);
 
   void put_u32(u32 value) { put(bytes_of(std::span(&value, 1))); }
@@ -39,16 +52,16 @@ class Writer {
   /// A 32-bit length, then the text.
   void put_string(std::string_view text);
 
-  /// The low `bits` bits of each value, end to end, padded with zeros to a whole byte.
+  /// See `pack`.
   void put_packed(std::span<const u64> values, int bits);
-
-  /// The low `bits` bits (1, 2, 4 or 8) of each byte, packed likewise.
   void put_packed(std::span<const u8> values, int bits);
 
   const Bytes& bytes() const { return bytes_; }
   Bytes take() { return std::move(bytes_); }
 
  private:
+  std::span<u8> extend(size_t size);
+
   Bytes bytes_;
 };
 

@@ -16,8 +16,17 @@ size_t Meter::find(std::string_view name) {
 
 void Meter::switch_to(std::optional<size_t> next) {
   const Clock::time_point now = Clock::now();
-  add(Tally::kNanoseconds, static_cast<u64>(std::chrono::nanoseconds(now - since_).count()));
+  const ParallelTime parallel = ParallelTime::of_this_thread();
+  const auto add_time = [this](Tally::Count count, std::chrono::nanoseconds time) {
+    add(count, static_cast<u64>(std::max<i64>(time.count(), 0)));
+  };
+  add_time(Tally::kNanoseconds, now - since_);
+  add_time(Tally::kSerialNanoseconds,
+           now - since_ - waited_ - (parallel.elapsed - parallel_.elapsed));
+  add_time(Tally::kSpreadNanoseconds, parallel.work - parallel_.work);
   since_ = now;
+  parallel_ = parallel;
+  waited_ = {};
   running_ = next;
 }
 

@@ -8,13 +8,16 @@
 #include <vector>
 
 #include "base/integers.h"
+#include "base/parallel.h"
 
 namespace cryptogen {
 
-/// What one operator has cost. All but the time follow from public facts.
+/// What one operator has cost. All but the times follow from public facts.
 struct Tally {
   enum Count : u8 {
     kNanoseconds,
+    kSerialNanoseconds,  ///< of work that no second thread can take
+    kSpreadNanoseconds,  ///< of the other work, on all threads together
     kBytes,
     kRounds,
     kRotations,
@@ -25,6 +28,8 @@ struct Tally {
     kOts,
     kCounts
   };
+
+  static constexpr std::array kTimes = {kNanoseconds, kSerialNanoseconds, kSpreadNanoseconds};
 
   std::string name;
   std::array<u64, kCounts> counts{};
@@ -56,6 +61,9 @@ class Meter {
     if (running_) profile_[*running_].counts[count] += amount;
   }
 
+  /// So much of the running operator's time was no work, but a wait for the peer.
+  void add_wait(std::chrono::nanoseconds time) { waited_ += time; }
+
   /// What has been charged since the last call. No Scope may be alive.
   Profile take();
 
@@ -68,6 +76,8 @@ class Meter {
   Profile profile_;
   std::optional<size_t> running_;
   Clock::time_point since_;
+  ParallelTime parallel_;              // as it stood then
+  std::chrono::nanoseconds waited_{};  // since then
 };
 
 }  // namespace cryptogen

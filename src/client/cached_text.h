@@ -13,12 +13,13 @@ namespace cryptogen::api {
 /// The text in a KV cache, and how much of it a later prompt may keep.
 ///
 /// The server sees how many tokens are kept. The exact common prefix would tell it where two texts
-/// differ, so only lengths that it has seen already are kept, or multiples of kGranularity.
+/// differ, so only lengths that it has seen already are kept, or ends of whole messages, or
+/// multiples of kGranularity.
 struct CachedText {
   static constexpr size_t kGranularity = 64;
 
   std::vector<Token> tokens{};
-  std::set<size_t> ends{};  ///< Of earlier prompts and replies. The text's own length counts too.
+  std::set<size_t> ends{};  ///< Of messages, prompts and replies. The text's own length counts too.
   Digest label{};
 
   /// The longest such length that `prompt` shares, but at most `most`. Zero under another label.

@@ -5,6 +5,7 @@
 namespace cryptogen::api {
 
 void CallbackQueue::post(Callback callback) {
+  if (queued_ == Queued::kNone) return callback();
   if (!thread_.joinable()) thread_ = std::jthread(std::bind_front(&CallbackQueue::run, this));
   const std::scoped_lock lock(mutex_);
   waiting_.push_back(std::move(callback));
@@ -12,7 +13,7 @@ void CallbackQueue::post(Callback callback) {
 }
 
 void CallbackQueue::call(Callback callback) {
-  if (thread_.joinable()) return post(std::move(callback));
+  if (queued_ == Queued::kAll || thread_.joinable()) return post(std::move(callback));
   callback();
 }
 

@@ -41,7 +41,7 @@ Client Client::adopt(const SocketSource& source, const ClientOptions& options) {
 }
 
 Client Client::in_the_clear(const ModelSource& source, ClearEngine engine, const Progress& progress,
-                            LinearMethod linear) {
+                            LinearMethod linear, std::size_t parallel) {
   const bool fixed = engine == ClearEngine::kFixed;
   api::ModelMetadata metadata = api::load_metadata(source, progress);
   const u64 memory =
@@ -51,7 +51,7 @@ Client Client::in_the_clear(const ModelSource& source, ClearEngine engine, const
   return Client(
       std::make_unique<api::Session>(fixed ? engine::fixed_decoder(std::move(weights), linear)
                                            : engine::float_decoder(std::move(weights)),
-                                     std::move(metadata)));
+                                     std::move(metadata), parallel));
 }
 
 Client::Client(std::unique_ptr<api::Session> session) : session_(std::move(session)) {}
@@ -71,7 +71,9 @@ bool Client::server_is_up() const { return session_->server_is_up(); }
 
 std::uint64_t Client::cache_bytes() const { return session_->cache_bytes(); }
 
-std::size_t Client::pad() const { return session_->pad(); }
+std::size_t Client::pad() const { return session_->options().pad; }
+
+std::size_t Client::parallel() const { return session_->options().parallel; }
 
 void Client::set_up(const Progress& progress) { session_->set_up_early(progress); }
 

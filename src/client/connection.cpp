@@ -73,8 +73,7 @@ bool answers(const Dial& dial, const ClientOptions& options) try {
 Connection::Connection(net::Link opened, const ClientOptions& options, const std::stop_token& stop,
                        std::shared_ptr<linear::Hints> hints)
     : link(std::move(opened)),
-      client(admitted(link, options, stop), Prg::from_system(), Prg::from_system(),
-             std::move(hints)) {
+      client(admitted(link, options, stop), Prg::from_system(), std::move(hints)) {
   link.set_timeout(options.timeout);
 }
 

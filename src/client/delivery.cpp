@@ -17,20 +17,26 @@ void extend(Generation& generation, const Generation& news) {
 
 }  // namespace
 
-Delivery::Delivery(Session& session, const GenerateOptions& options, const TokenCallback& on_token)
-    : session_(&session),
+Delivery::Delivery(CallbackQueue& callbacks, const GenerateOptions& options,
+                   const TokenCallback& on_token)
+    : callbacks_(&callbacks),
       options_(&options),
       on_token_(&on_token),
-      on_stop_(
-          options.stop,
-          [this] { (session_->callbacks().is_own_thread() ? soft_stop_ : stop_).request_stop(); }),
+      on_stop_(options.stop, [this] { request_stop(); }),
       on_soft_stop_(options.soft_stop, [this] { soft_stop_.request_stop(); }) {}
 
-Progress Delivery::progress() const {
+void Delivery::request_stop() { (callbacks_->is_own_thread() ? soft_stop_ : stop_).request_stop(); }
+
+Progress Delivery::progress() {
   if (!options_->progress) return {};
   return [this](std::string_view stage, u64 done, u64 total) {
-    session_->callbacks().call([this, stage = std::string(stage), done, total] {
-      options_->progress(stage, done, total);
+    callbacks_->call([this, stage = std::string(stage), done, total] {
+      try {
+        if (!failure_) options_->progress(stage, done, total);
+      } catch (...) {
+        failure_ = std::current_exception();
+        request_stop();
+      }
     });
   };
 }
@@ -49,8 +55,8 @@ void Delivery::post(const Generation& so_far, std::string piece) {
     news.logprobs = {so_far.logprobs.back()};
     news.token_logprobs = {so_far.token_logprobs.back()};
   }
-  session_->deliver([this, news = std::move(news), is_first = so_far.tokens.size() == 1] {
-    if (is_stopped_) return;
+  callbacks_->post([this, news = std::move(news), is_first = so_far.tokens.size() == 1] {
+    if (is_stopped_ || failure_) return;
     if (!is_first) extend(delivered_, news);
     call_back(news.text);
   });
@@ -62,13 +68,14 @@ void Delivery::call_back(std::string_view piece) {
     if (options_->on_step) options_->on_step(delivered_);
     if (*on_token_) (*on_token_)(delivered_.tokens.back(), piece);
   } catch (...) {
+    failure_ = std::current_exception();
     soft_stop_.request_stop();
-    throw;
   }
   is_stopped_ = !was_stopped && soft_stop_.stop_requested();
 }
 
 Generation Delivery::as_delivered(Generation whole) {
+  if (failure_) std::rethrow_exception(failure_);
   if (!is_stopped_ || delivered_.tokens.size() == whole.tokens.size()) return whole;
   delivered_.finish_reason = FinishReason::kCancelled;
   delivered_.timings = whole.timings;

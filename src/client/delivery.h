@@ -1,10 +1,11 @@
 #pragma once
 
+#include <exception>
 #include <functional>
 #include <stop_token>
 #include <string>
 
-#include "client/session.h"
+#include "client/callback_queue.h"
 #include "cryptogen/generation.h"
 
 namespace cryptogen::api {
@@ -17,25 +18,27 @@ namespace cryptogen::api {
 class Delivery {
  public:
   /// All three must outlive it.
-  Delivery(Session& session, const GenerateOptions& options, const TokenCallback& on_token);
+  Delivery(CallbackQueue& callbacks, const GenerateOptions& options, const TokenCallback& on_token);
 
-  /// In place of the options' own.
-  Progress progress() const;
+  /// In place of the options' own. A callback's exception asks for one of the stops.
+  Progress progress();
   std::stop_token stop() const { return stop_.get_token(); }
   std::stop_token soft_stop() const { return soft_stop_.get_token(); }
 
   /// `so_far` has just gained a token, which lets out `piece`.
   void post(const Generation& so_far, std::string piece);
 
-  /// The generation as the callbacks left it. They must have finished.
+  /// The generation as the callbacks left it. They must have finished. Throws what one
+  /// of them threw.
   Generation as_delivered(Generation whole);
 
  private:
   using OnStop = std::stop_callback<std::function<void()>>;
 
   void call_back(std::string_view piece);
+  void request_stop();
 
-  Session* session_;
+  CallbackQueue* callbacks_;
   const GenerateOptions* options_;
   const TokenCallback* on_token_;
   std::stop_source stop_;
@@ -44,6 +47,7 @@ class Delivery {
   OnStop on_soft_stop_;
   Generation delivered_;     // The callbacks' own copy.
   bool is_stopped_ = false;  // by a callback
+  std::exception_ptr failure_;
 };
 
 }  // namespace cryptogen::api

@@ -24,16 +24,18 @@ struct Key {
     return static_cast<u32>(std::ceil(std::log2(tokens + 1) + 2 * std::log2(tokens)));
   }
 
+  bool has_room_for(u32 bits) const { return spent <= kBudget && bits <= kBudget - spent; }
+
   /// Spends `bits`, if they fit.
   [[nodiscard]] bool charge(u32 bits) {
-    if (spent > kBudget || bits > kBudget - spent) return false;
+    if (!has_room_for(bits)) return false;
     spent += bits;
     return true;
   }
 
   Secret<Seed> seed;
   u32 spent = 0;
-  bool is_stored = false;  ///< It has been in a prompt cache, where others may spend it too.
+  bool is_stored = false;  ///< It is in a prompt cache, where others may spend it too.
 };
 
 }  // namespace cryptogen::api

@@ -62,8 +62,8 @@ void predict(api::Session& session, const Window& window,
   session.reopen({});
   session.again_if_displaced({}, [&] {
     session.forget();
-    session.set_up(unreported, {}, {});
-    session.run(unreported, {}, [&](engine::Decoder& decoder) {
+    session.set_up_decoder(unreported);
+    session.run(unreported, [&](engine::Decoder& decoder) {
       size_t index = 0;
       decoder.reset();
       decoder.logits(window.input, window.targets.size(),
@@ -129,7 +129,8 @@ Perplexity Client::perplexity(std::span<const Document> documents,
       if (result.reference) {
         compare(*result.reference, result.tokens, target, ours, Distribution(expected.row(index)));
       }
-      if (options.on_token) session_->deliver([&options, result] { options.on_token(result); });
+      if (options.on_token)
+        session_->callbacks().post([&options, result] { options.on_token(result); });
     });
   };
   session_->with_callbacks([&] {

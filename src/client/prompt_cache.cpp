@@ -8,6 +8,7 @@
 
 #include "base/os/lock.h"
 #include "base/text/utf8.h"
+#include "store/sealed_file.h"
 
 namespace cryptogen::api {
 namespace {
@@ -80,8 +81,8 @@ std::optional<store::PromptFile> PromptCache::catch_up(Key& key) const {
   return std::nullopt;
 }
 
-CachedText PromptCache::restore(protocol::Client& client) {
-  const size_t tokens = client.restore(saved_.id);
+CachedText PromptCache::restore(protocol::Group& group, size_t sequence) {
+  const size_t tokens = group.restore(sequence, saved_.id);
   if (tokens == 0) {
     give_up_text("the server has no sound cache for this file, API key and model");
     return {};
@@ -94,10 +95,12 @@ CachedText PromptCache::restore(protocol::Client& client) {
 
 // The server's new file, then ours, and only then is its old one dropped. So a crash at any point
 // leaves a pair that belongs together.
-void PromptCache::save(protocol::Client& client, const CachedText& text, Key& key) {
+void PromptCache::save(protocol::Group& group, size_t sequence, const CachedText& text, Key& key,
+                       Key* replaced) {
+  protocol::Client& client = group.client();
   if (!writable_ || !is_kept_by(client)) return;
   const bool is_first = saved_.id == store::SaveId{};
-  const auto id = client.save(is_first ? std::nullopt : std::optional(saved_.id));
+  const auto id = group.save(sequence, is_first ? std::nullopt : std::optional(saved_.id));
   if (!id) return warn("the server could not save the cache; its disk or quota may be full");
 
   store::PromptFile other{.key = key.seed.value,
@@ -109,9 +112,12 @@ void PromptCache::save(protocol::Client& client, const CachedText& text, Key& ke
   try {
     const os::Descriptor lock = lock_folder_of(path_);
     if (key.is_stored) catch_up(key);
+    if (replaced != nullptr) catch_up(*replaced);
     other.spent = key.spent;
     other.write(path_);
     key.is_stored = true;
+    // No other process can spend a key that has left the file, so its count is now ours alone.
+    if (replaced != nullptr) replaced->is_stored = false;
     std::swap(saved_, other);
   } catch (const Error& error) {
     warn(error.what());
@@ -120,10 +126,10 @@ void PromptCache::save(protocol::Client& client, const CachedText& text, Key& ke
 }
 
 bool PromptCache::is_kept_by(const protocol::Client& client) {
-  if (!client.keeps_caches() && !std::exchange(warned_of_server_, true)) {
+  if (!client.offer().keeps_caches && !std::exchange(warned_of_server_, true)) {
     warn("the server keeps no caches, since it runs without --cache-dir");
   }
-  return client.keeps_caches();
+  return client.offer().keeps_caches;
 }
 
 void PromptCache::give_up_text(std::string_view why) {

@@ -7,7 +7,7 @@
 
 #include "client/cached_text.h"
 #include "client/key.h"
-#include "protocol/client.h"
+#include "protocol/group.h"
 #include "store/prompt_file.h"
 
 namespace cryptogen::api {
@@ -27,11 +27,14 @@ class PromptCache {
   /// Key::charge for a stored key. The file has the charge before this returns true.
   [[nodiscard]] bool charge(Key& key, u32 bits) const;
 
-  /// Needs the file's key. Returns what the client's cache then holds, which may be nothing.
-  CachedText restore(protocol::Client& client);
+  /// Needs a group under the file's key. Returns what its sequence then holds, which may be
+  /// nothing.
+  CachedText restore(protocol::Group& group, size_t sequence);
 
-  /// Saves the client's cache, which holds `text` under `key`.
-  void save(protocol::Client& client, const CachedText& text, Key& key);
+  /// Saves a sequence, which holds `text` under `key`. `replaced` is the key that the file had
+  /// before, if that is another and still serves.
+  void save(protocol::Group& group, size_t sequence, const CachedText& text, Key& key,
+            Key* replaced);
 
  private:
   /// Raises a stored key's count to the file's, and returns the file if it still holds that key.

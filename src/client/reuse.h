@@ -4,77 +4,93 @@
 #include <optional>
 #include <span>
 
-#include "client/cached_text.h"
 #include "client/prompt_cache.h"
+#include "client/sequences.h"
 #include "cryptogen/client.h"
 
 namespace cryptogen::api {
 
-/// The rules for reusing a KV cache: what text it holds, which key that is under, and how much of
-/// it the next text may keep.
+/// The rules for sharing: how much of which sequence a new text keeps, and which key it is under.
 ///
-/// The server sees how many tokens are kept, whether the key changes, and whether a saved cache is
-/// asked for or saved. Only the first may depend on tokens, and the second only through the first.
+/// The server sees how many tokens are kept and from which sequence, which key a text has, and
+/// whether a saved cache is asked for or saved. Only the first two may depend on tokens, and the
+/// key only through them.
 class Reuse {
  public:
-  /// In the clear, where there is no key.
-  Reuse() = default;
+  /// A text that is about to start.
+  struct Text {
+    CachedText prompt;
+    size_t size;  ///< with any tokens that were generated before it had to start again
+    size_t most;  ///< that it may keep
+    u64 owner;    ///< see Group
+  };
 
-  /// Opens any prompt cache in the options.
-  explicit Reuse(const ClientOptions& options);
+  struct Start {
+    std::optional<size_t> sequence{};  ///< None if it must wait: for a place, unless it is
+    bool awaits_prefix = false;        ///< for a running text to feed what they share.
+  };
+
+  /// Opens any prompt cache in the options. `sequences` must outlive it.
+  Reuse(Sequences& sequences, const ClientOptions& options);
 
   bool has_prompt_cache() const { return prompt_cache_ != nullptr; }
 
-  /// Starts on a new connection, with an unknown text and a new key. `client` must live until the
-  /// next call. `context` sets what each text is charged.
-  void attach(protocol::Client& client, size_t context);
+  /// Sets what each text is charged.
+  void set_context(size_t context) { bits_per_text_ = Key::bits_for_text(context); }
 
-  /// Whether the cache holds exactly these tokens.
-  bool holds(std::span<const Token> tokens) const;
+  /// A group whose key has served nothing. The next text that needs a new key takes it.
+  Group& unused_group();
 
-  /// Takes the prompt cache's key, if the cache's text is unknown and that key can serve another.
-  /// `restore` must then follow. It is not told the prompt: a restore may miss, so asking for one
-  /// only when the texts match would show the server that they do.
-  bool take_saved_key();
-  void restore();
+  /// A group for work that is no text of ours, in place of all others. It lasts until `start`.
+  Group& lent_group();
 
-  /// Starts a text, and returns how many of the prompt's tokens it keeps, up to `most`. It charges
-  /// the key, or changes it if none are kept. Sends nothing.
-  size_t start(std::span<const Token> prompt, const Digest& label, size_t most);
-
-  /// Cuts the decoder's cache to what `start` returned.
-  void rewind(engine::Decoder& decoder, size_t kept, const Digest& label);
-
-  /// The cache now holds `text`, which starts with a prompt of `prompt_size`, or with part of it.
-  /// Of those tokens, `fed` are new and were paid for.
-  void extend(std::span<const Token> text, size_t prompt_size, size_t fed);
-
-  /// The cache is about to hold something else.
-  void lose_track();
-
-  /// Nothing fed so far will be reused or saved. What follows gets a new key, so that no file opens
-  /// both and the key's budget starts again. Sends nothing.
+  /// Drops every text, and every key that has served.
   void forget();
 
-  /// What has been fed after the first `count` tokens will not be reused. Sends nothing.
-  void conceal_after(size_t count);
+  /// Drops the unused key too.
+  void clear();
+
+  /// A group under the prompt cache's key, if there is no sequence and that key can serve another
+  /// text. `restore` must then follow. It is not told the prompt: a restore may miss, so asking for
+  /// one only when the texts match would show the server that they do.
+  std::shared_ptr<Group> take_saved_key();
+  void restore(const std::shared_ptr<Group>& group);
+
+  /// Gives a text a sequence, which holds what it keeps, and charges that sequence's key.
+  Start start(const Text& text);
+
+  /// A running sequence now holds `text`. Of those tokens, `fed` are new and were paid for.
+  void extend(size_t sequence, std::span<const Token> text, size_t fed);
+
+  /// Ends a run. Only the first `reusable` tokens can be kept later, and none if it is ephemeral.
+  void finish(size_t sequence, size_t reusable);
 
   /// Whether a prompt cache lacks at least `least` of the tokens that were fed.
-  bool is_worth_saving(size_t least) const { return prompt_cache_ && text_ && unsaved_ >= least; }
-  void save();
+  bool is_worth_saving(size_t sequence, size_t least) const;
+  void save(size_t sequence);
 
  private:
-  void use(const Key& key);
-  bool charge();
+  struct Match {
+    size_t kept = 0;
+    bool continues = false;  ///< an idle text, whose place it therefore takes
+    bool is_beside_running = false;
+    u64 last_used = 0;
+    size_t source = 0;
 
+    auto operator<=>(const Match&) const = default;
+  };
+
+  Match best_match(const Text& text) const;
+  std::shared_ptr<Group> group_for(const Text& text);
+  bool is_running(const Group& group) const;
+  bool charge(Group& group);
+
+  Sequences* sequences_;
   std::unique_ptr<PromptCache> prompt_cache_;
-  protocol::Client* client_ = nullptr;
   u32 bits_per_text_ = 0;
-  Key key_;
-  bool key_has_served_ = false;
-  bool is_charged_ = false;         // for the text that is about to start
-  std::optional<CachedText> text_;  // empty if it is unknown
-  size_t unsaved_ = 0;
+  std::shared_ptr<Group> unused_;
+  std::shared_ptr<Group> lent_;
+  std::weak_ptr<Group> stored_;  // whose key is in the prompt cache
 };
 
 }  // namespace cryptogen::api

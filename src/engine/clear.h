@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "engine/decoder.h"
-#include "engine/opening.h"
+#include "engine/public_prefix.h"
 #include "model/architecture/weights.h"
 #include "model/family/quantise.h"
 
@@ -23,6 +23,6 @@ std::unique_ptr<Decoder> watched_decoder(model::Quantised model,
                                          std::span<model::Magnitudes> peaks);
 
 /// By the fixed engine, so its values keep to the proven bounds as any prompt's do.
-Opening run_opening(const model::Quantised& model, std::span<const Token> tokens);
+PublicPrefix run_public_prefix(const model::Quantised& model, std::span<const Token> tokens);
 
 }  // namespace cryptogen::engine

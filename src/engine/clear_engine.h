@@ -5,7 +5,7 @@
 
 #include "base/blas/blas.h"
 #include "base/parallel.h"
-#include "model/architecture/config.h"
+#include "engine/decoder.h"
 
 namespace cryptogen::engine {
 
@@ -19,23 +19,29 @@ class ClearEngine {
   using Tensor = Matrix<T>;
 
   explicit ClearEngine(const model::Config& config)
-      : config_(config), cache_(config.shape.blocks) {}
+      : config_(config), caches_(kMostSequences, std::vector<Cache>(config.shape.blocks)) {}
 
   const model::Config& config() const { return config_; }
 
-  size_t position() const { return cache_[0].size() / (2 * config_.shape.kv_width()); }
+  size_t position(size_t sequence) const { return caches_[sequence][0].size() / token_size(); }
 
-  void rewind(size_t tokens) {
-    for (Cache& cache : cache_) cache.resize(tokens * 2 * config_.shape.kv_width());
+  /// See Decoder::keep.
+  void keep(size_t sequence, size_t source, size_t tokens) {
+    if (source != sequence) caches_[sequence] = caches_[source];
+    for (Cache& cache : caches_[sequence]) cache.resize(tokens * token_size());
   }
 
-  /// Each token's key, then its value.
-  std::span<const T> cache(size_t block) const { return cache_[block]; }
+  /// Names the sequence that the next tokens continue.
+  void select(size_t sequence) { selected_ = sequence; }
 
-  u64 cache_bytes() const { return cache_.size() * cache_[0].size() * sizeof(T); }
+  /// That sequence's: each token's key, then its value.
+  std::span<const T> cache(size_t block) const { return caches_[selected_][block]; }
 
-  /// Enough for OpenBLAS to reach its speed.
-  static size_t begin_chunk(size_t remaining) { return std::min<size_t>(remaining, 512); }
+  u64 cache_bytes() const {
+    u64 bytes = 0;
+    for (const auto& blocks : caches_) bytes += blocks.size() * blocks[0].size() * sizeof(T);
+    return bytes;
+  }
 
   static Tensor last_rows(const Tensor& x, size_t count) {
     Tensor rows(count, x.cols());
@@ -57,7 +63,7 @@ class ClearEngine {
     const model::Shape& shape = config_.shape;
     const size_t width = shape.kv_width();
     const size_t head_width = shape.head_width();
-    Cache& cache = cache_[block];
+    Cache& cache = caches_[selected_][block];
     for (size_t t = 0; t < qkv.rows(); ++t) {
       const auto key_and_value = qkv.row(t).subspan(shape.query_width());
       cache.insert(cache.end(), key_and_value.begin(), key_and_value.end());
@@ -91,8 +97,11 @@ class ClearEngine {
  private:
   using Cache = std::vector<T>;
 
+  size_t token_size() const { return 2 * config_.shape.kv_width(); }
+
   model::Config config_;
-  std::vector<Cache> cache_;
+  std::vector<std::vector<Cache>> caches_;  // by sequence, and then by block
+  size_t selected_ = 0;
 };
 
 }  // namespace cryptogen::engine

@@ -11,8 +11,8 @@
 
 #include "base/vectorise.h"
 #include "engine/clear.h"
+#include "engine/clear_decoder.h"
 #include "engine/clear_engine.h"
-#include "engine/engine_decoder.h"
 
 namespace cryptogen::engine {
 namespace {
@@ -93,7 +93,7 @@ class FixedEngine : public ClearEngine<double> {
     }
   }
 
-  Tensor embed(std::span<const Token> tokens, size_t position) {
+  Tensor embed(std::span<const Token> tokens, model::Positions positions) {
     const model::Folded& weights = model_->weights;
     Tensor x(tokens.size(), config().shape.width);
     perturb(x, deviations_.back());
@@ -104,7 +104,7 @@ class FixedEngine : public ClearEngine<double> {
         x(t, i) += weights.token_embedding(tokens[t], i) * one;
       }
       for (size_t i = 0; i < weights.position_embedding.cols(); ++i) {
-        x(t, i) += weights.position_embedding(position + t, i) * one;
+        x(t, i) += weights.position_embedding(positions[t], i) * one;
       }
       as_integers(x.row(t), seed + t, [&](std::span<i64> row, Dither& dither) {
         dither.truncate(row, formats_.linear_bits(), formats_.one_hot_fraction());
@@ -135,12 +135,12 @@ class FixedEngine : public ClearEngine<double> {
     return {std::move(y), formats_.output_fraction(id.kind), id.block, id.kind};
   }
 
-  Product rope(Product qkv, size_t position) {
+  Product rope(Product qkv, model::Positions positions) {
     const attention::Rope& turn = formats_.rope();
     Product turned{{}, qkv.fraction, qkv.block, qkv.quantity};
     static_cast<Tensor&>(turned) = truncated(
         std::move(qkv), turn.value_fraction(),
-        [&](std::span<i64> row, size_t t, Dither& /*dither*/) { turn(row, position + t); });
+        [&](std::span<i64> row, size_t t, Dither& /*dither*/) { turn(row, positions[t]); });
     return turned;
   }
 
@@ -196,7 +196,7 @@ class FixedEngine : public ClearEngine<double> {
                                offsets, 1 << model::Formats::kLogitFraction);
   }
 
-  void reveal(Product logits, const Decoder::LogitsSink& sink) {
+  void reveal(Product logits, const LogitsSink& sink) {
     const Tensor rounded = truncated(std::move(logits), model::Formats::kLogitFraction);
     std::vector<float> row(rounded.cols());
     for (size_t t = 0; t < rounded.rows(); ++t) {
@@ -280,24 +280,24 @@ std::unique_ptr<Decoder> fixed_decoder(model::Weights weights, LinearMethod meth
 
 std::unique_ptr<Decoder> watched_decoder(model::Quantised model,
                                          std::span<model::Magnitudes> peaks) {
-  return std::make_unique<EngineDecoder<FixedEngine>>(
+  return std::make_unique<ClearDecoder<FixedEngine>>(
       std::make_unique<model::Quantised>(std::move(model)), peaks);
 }
 
-Opening run_opening(const model::Quantised& model, std::span<const Token> tokens) {
-  Opening opening{.tokens = tokens.size()};
-  if (tokens.empty()) return opening;
+PublicPrefix run_public_prefix(const model::Quantised& model, std::span<const Token> tokens) {
+  PublicPrefix prefix{.tokens = tokens.size()};
+  if (tokens.empty()) return prefix;
   FixedEngine engine(model);
-  model::forward(engine, tokens, 0, [](size_t /*block*/) {});
+  model::forward(engine, tokens, positions_from(0, tokens.size()), [](size_t /*block*/) {});
   const model::Shape& shape = engine.config().shape;
   for (size_t block = 0; block < shape.blocks; ++block) {
-    Opening::Block& cached = opening.blocks.emplace_back();
+    PublicPrefix::Block& cached = prefix.blocks.emplace_back();
     const std::span<const double> units = engine.cache(block);
     for (size_t i = 0; i < units.size(); ++i) {
       cached[i / shape.kv_width() % 2].push_back(static_cast<i64>(units[i]));
     }
   }
-  return opening;
+  return prefix;
 }
 
 }  // namespace cryptogen::engine

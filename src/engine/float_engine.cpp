@@ -7,23 +7,25 @@
 
 #include "base/floats.h"
 #include "engine/clear.h"
+#include "engine/clear_decoder.h"
 #include "engine/clear_engine.h"
-#include "engine/engine_decoder.h"
 
 namespace cryptogen::engine {
 namespace {
 
 class FloatEngine : public ClearEngine<float> {
  public:
+  using Product = Tensor;
+
   explicit FloatEngine(model::Weights weights)
       : ClearEngine(weights.config), weights_(std::move(weights)) {}
 
-  Tensor embed(std::span<const Token> tokens, size_t position) const {
+  Tensor embed(std::span<const Token> tokens, model::Positions positions) const {
     Tensor x(tokens.size(), config().shape.width);
     for (size_t t = 0; t < tokens.size(); ++t) {
       std::ranges::copy(weights_.token_embedding.row(tokens[t]), x.row(t).begin());
       if (weights_.position_embedding.rows() == 0) continue;
-      std::ranges::transform(x.row(t), weights_.position_embedding.row(position + t),
+      std::ranges::transform(x.row(t), weights_.position_embedding.row(positions[t]),
                              x.row(t).begin(), std::plus());
     }
     return x;
@@ -51,12 +53,12 @@ class FloatEngine : public ClearEngine<float> {
     return multiply(view(x), view(affine.weight), std::span(affine.bias));
   }
 
-  Tensor rope(Tensor qkv, size_t position) const {
+  Tensor rope(Tensor qkv, model::Positions positions) const {
     const model::Shape& shape = config().shape;
     const size_t half = shape.head_width() / 2;
     parallel_for(qkv.rows(), [&](size_t t) {
       for (size_t i = 0; i < half; ++i) {
-        const double angle = attention::radians(config().rope[i] * (position + t));
+        const double angle = attention::radians(config().rope[i] * (positions[t]));
         const std::complex<float> turn(std::polar(1.0, angle));
         for (size_t at = i; at < shape.query_width() + shape.kv_width(); at += 2 * half) {
           const std::complex turned = std::complex(qkv(t, at), qkv(t, at + half)) * turn;
@@ -116,7 +118,7 @@ class FloatEngine : public ClearEngine<float> {
     std::ranges::transform(x.values(), update.values(), x.values().begin(), std::plus());
   }
 
-  static void reveal(const Tensor& logits, const Decoder::LogitsSink& sink) {
+  static void reveal(const Tensor& logits, const LogitsSink& sink) {
     for (size_t t = 0; t < logits.rows(); ++t) sink(logits.row(t));
   }
 
@@ -127,7 +129,7 @@ class FloatEngine : public ClearEngine<float> {
 }  // namespace
 
 std::unique_ptr<Decoder> float_decoder(model::Weights weights) {
-  return std::make_unique<EngineDecoder<FloatEngine>>(std::move(weights));
+  return std::make_unique<ClearDecoder<FloatEngine>>(std::move(weights));
 }
 
 }  // namespace cryptogen::engine

@@ -4,9 +4,19 @@
 
 #include "crypto/convert/products.h"
 #include "cryptogen/error.h"
+#include "engine/decoder.h"
 #include "engine/matrix_specs.h"
 
 namespace cryptogen::engine {
+namespace {
+
+size_t tokens_in(NoiseBudget::Step step) {
+  size_t tokens = 0;
+  for (const NoiseBudget::Queries& each : step) tokens += each.tokens;
+  return tokens;
+}
+
+}  // namespace
 
 NoiseBudget::NoiseBudget(const he::Context& context, const linear::Method& method,
                          const model::Config& config)
@@ -18,7 +28,8 @@ NoiseBudget::NoiseBudget(const he::Context& context, const linear::Method& metho
                                               config.shape.blocks * config.shape.group)) {
   // Each refresh costs traffic, so the tails also get half of what a full context leaves unused.
   // They never need more than an upload for each place.
-  const he::Noise full = step(1, attention::KvCache::most_blocks(config.shape.context), {});
+  const Queries last{1, attention::KvCache::most_segments(config.shape.context)};
+  const he::Noise full = of({&last, 1}, {});
   const double unused = he::Sanitiser::allowance(context).variance - full.variance;
   const he::NoiseModel& model = context.noise();
   tail_limit_ = std::min(std::max(tail_limit_, he::Noise{unused / 2 / tails({1}).variance}),
@@ -30,13 +41,16 @@ he::Noise NoiseBudget::tails(he::Noise each) const {
          (config_->shape.blocks * config_->shape.group);
 }
 
-he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching switching) const {
+he::Noise NoiseBudget::of(Step step, attention::Switching switching) const {
   const model::Shape& shape = config_->shape;
   const he::NoiseModel& model = context_->noise();
-  const size_t queries = tokens * shape.group;
-  const he::Noise attention =
-      attention::arcc_noise(model, packing_, model.upload()) * (queries * spans) +
-      attention::switching_noise(model, packing_, queries, spans, switching);
+  const size_t tokens = tokens_in(step);
+  he::Noise attention;
+  for (const Queries& each : step) {
+    const size_t queries = each.tokens * shape.group;
+    attention += attention::arcc_noise(model, packing_, model.upload()) * (queries * each.spans) +
+                 attention::switching_noise(model, packing_, queries, each.spans, switching);
+  }
   const he::Noise norm = convert::inner_products_noise(*context_, tokens, shape.width);
   const he::Noise swiglu = config_->is_gated()
                                ? convert::inner_products_noise(*context_, tokens * shape.inner, 2)
@@ -47,16 +61,16 @@ he::Noise NoiseBudget::step(size_t tokens, size_t spans, attention::Switching sw
          });
 }
 
-bool NoiseBudget::fits(size_t tokens, size_t spans, attention::Switching switching) const {
-  // This overstates the noise: it adds full tails to every step, though a chunk has none and
-  // `spans` has counted a token's already. The excess covers what `step` leaves out, which is the
+bool NoiseBudget::fits(Step step, attention::Switching switching) const {
+  // This overstates the noise: it adds full tails to every sequence, though a chunk has none and
+  // `spans` has counted a token's already. The excess covers what `of` leaves out, which is the
   // sanitiser's own encryptions of zero and the cache's returns. Each of those is about 2^-90 of a
   // product.
-  return step(tokens, spans, switching) + tails(tail_limit_) <=
-         he::Sanitiser::allowance(*context_, tokens);
+  return of(step, switching) + tails(tail_limit_) * step.size() <=
+         he::Sanitiser::allowance(*context_, tokens_in(step));
 }
 
-attention::Switching NoiseBudget::switching(size_t tokens, size_t spans) const {
+attention::Switching NoiseBudget::switching(Step step) const {
   // A coarse key switch is faster and noisier. Each choice here makes one more kind fine, starting
   // with the kind that saves the least time for its noise.
   constexpr auto kCoarse = he::SwitchPrecision::kCoarse;
@@ -64,16 +78,17 @@ attention::Switching NoiseBudget::switching(size_t tokens, size_t spans) const {
        {attention::Switching{.relinearisation = kCoarse, .trace = kCoarse, .alignment = kCoarse},
         {.relinearisation = kCoarse, .trace = kCoarse},
         {.relinearisation = kCoarse}}) {
-    if (fits(tokens, spans, switching)) return switching;
+    if (fits(step, switching)) return switching;
   }
   return {};
 }
 
 void NoiseBudget::require_room() const {
   const model::Shape& shape = config_->shape;
-  for (size_t tokens = 1; tokens <= attention::kBlockTokens;
-       tokens = std::max(tokens + 1, min_chunk(*method_))) {
-    if (!fits(tokens, attention::KvCache::most_blocks(shape.context), {})) {
+  // So many tokens return the most noise if each has a full cache of its own.
+  for (std::vector<Queries> step; step.size() < kStepTokens;) {
+    step.push_back({1, attention::KvCache::most_segments(shape.context)});
+    if (!fits(step, {})) {
       throw ModelError(fmt::format(
           "attention in {} blocks over a context of {} tokens has more noise than the flood can "
           "hide; lower --ctx-size",

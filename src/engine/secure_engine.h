@@ -1,58 +1,65 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
-#include "crypto/convert/share_converter.h"
-#include "crypto/mpc/party.h"
-#include "engine/decoder.h"
-#include "engine/encoded.h"
-#include "engine/opening.h"
-#include "operators/attention/kv_cache.h"
+#include "engine/secure_attention.h"
+#include "model/architecture/engine.h"
 
 namespace cryptogen::engine {
 
-/// `context` must outlive it.
-std::unique_ptr<linear::Method> make_method(LinearMethod method, const he::Context& context);
-
-/// The rotations that the secure engine needs keys for.
-std::vector<size_t> rotation_steps(const he::Context& context, const linear::Method& method,
-                                   const model::Shape& shape);
-
-/// What one party brings to the secure engine. All of it must outlive the decoder.
-struct SecureParty {
-  const model::Config* config = nullptr;
-  const model::Formats* formats = nullptr;
-  const linear::Method* method = nullptr;
-  mpc::Party* party = nullptr;
-  convert::ShareConverter* converter = nullptr;
-  const Encoded* weights = nullptr;      ///< the server's alone
-  const linear::Hints* hints = nullptr;  ///< the client's alone
-
-  /// Lowers the noise at which the cache refreshes its tail. Both parties must agree on it.
-  std::optional<he::Noise> tail_noise_limit{};
-};
-
-/// One party's half of the protocol. The two make the same calls with the same lengths; the
-/// server's tokens are ignored, its sink is never called, and its `choose` is always 0.
-class SecureDecoder : public Decoder {
+/// One party's half of a model's operators, under one key.
+///
+/// Tensors are shares, token by token. The residual stream lives in the norm's power-of-two ring,
+/// the linear layers' operands in their method's, and attention's modulo p.
+class SecureEngine {
  public:
-  /// How many tokens the cache holds.
-  virtual size_t position() const = 0;
+  using Tensor = mpc::Shares;
+  using Product = mpc::Shares;
+  using Part = SecureAttention::Part;
 
-  /// Puts `opening` ahead of the next tokens, for an empty cache. It joins their block of the
-  /// cache, so those must come next, and it must live until then.
-  virtual void start_with(const Opening& opening) = 0;
+  /// `party` belongs to the connection, and `converter` to the key. Both must outlive it, as must
+  /// what `model` refers to.
+  SecureEngine(const SecureModel& model, mpc::Party& party, convert::ShareConverter& converter,
+               Prg prg);
 
-  /// Makes the first `filler` tokens that go into an empty cache count for nothing: no later token
-  /// attends to them, and they take no position. The server's number is zero. It holds until the
-  /// cache is emptied.
-  virtual void start_with_filler(size_t filler) = 0;
+  const model::Config& config() const { return *model_.config; }
+  SecureAttention& attention() { return attention_; }
+  const SecureAttention& attention() const { return attention_; }
 
-  /// Each transformer block's cache, settled, for saving or restoring.
-  virtual std::span<attention::KvCache> settled_caches() = 0;
+  /// Says whose the rows of the next forward pass are, and opens the account of its noise.
+  void begin_step(std::vector<Part> parts);
+
+  Tensor embed(std::span<const Token> tokens, model::Positions positions);
+  Tensor normalise(const Tensor& x, model::MatrixId id);
+  Product linear(const Tensor& x, model::MatrixId id);
+  Product rope(Product qkv, model::Positions positions);
+  Tensor attend(Product qkv, size_t block);
+  Tensor gelu(const Product& x);
+  Tensor swiglu(const Product& x);
+  void add(Tensor& x, Product update);
+
+  /// A token for each row of logits, which has its own offsets; see Feed. The server's are zero.
+  std::vector<Token> choose(Product logits, std::span<const std::span<const double>> offsets);
+
+  /// Opens each row to the client.
+  void reveal(const Product& logits, const LogitsSink& sink);
+
+ private:
+  const model::Shape& shape() const { return config().shape; }
+  const model::Formats& formats() const { return *model_.formats; }
+  Meter::Scope charge(std::string_view name) { return {converter_->meter(), name}; }
+
+  mpc::Shares rounded(Product logits);
+  void add_offsets(mpc::Ring ring, std::span<u64> logits, std::span<const double> offsets) const;
+
+  SecureModel model_;
+  mpc::Party* party_;
+  convert::ShareConverter* converter_;
+  std::unique_ptr<linear::Layers> linear_;
+  mpc::Ring linear_ring_;
+  size_t embedding_inputs_;
+  SecureAttention attention_;
+  std::vector<Part> parts_;  // of the step under way
 };
-
-std::unique_ptr<SecureDecoder> secure_decoder(const SecureParty& party, Prg prg);
 
 }  // namespace cryptogen::engine

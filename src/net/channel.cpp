@@ -24,8 +24,8 @@ constexpr std::chrono::microseconds kSpin{1000};
 
 }  // namespace
 
-Channel::Channel(std::shared_ptr<Stream> stream, std::string peer)
-    : stream_(std::move(stream)), peer_(std::move(peer)), buffer_(kBufferSize) {}
+Channel::Channel(std::shared_ptr<Stream> stream, std::string peer, Meter& meter)
+    : stream_(std::move(stream)), peer_(std::move(peer)), meter_(&meter), buffer_(kBufferSize) {}
 
 void Channel::start_tls(Tls tls) {
   tls_ = std::move(tls);
@@ -105,7 +105,9 @@ bool Channel::drain(size_t limit) {
   throw_if_shut_down();
   deadline_.start();
   while (queued_ > limit) {
+    const auto start = Clock::now();
     wait(Stream::Until::kWritable);
+    meter_->add_wait(Clock::now() - start);
     write_queued();
   }
   return !write_failed_;
@@ -153,13 +155,17 @@ size_t Channel::read_some(std::span<u8> out) {
 
 size_t Channel::read_wire(std::span<u8> out) {
   const auto spin_end = Clock::now() + kSpin;
-  while (true) {
+  for (std::optional<Clock::time_point> last_try;;) {
+    if (last_try) meter_->add_wait(Clock::now() - *last_try);
     write_queued();
+    const auto now = Clock::now();
     const auto size = stream_->read_some(out);
     if (!size) throw_closed();
     received_ += *size;
     if (*size > 0) return *size;
-    if (Clock::now() < spin_end) {
+    last_try = now;
+    if (queue_.empty() && spare_work_ && spare_work_()) continue;
+    if (now < spin_end) {
       std::this_thread::yield();  // The peer may be waiting for this very core.
     } else {
       wait(queue_.empty() ? Stream::Until::kReadable : Stream::Until::kEither);

@@ -2,11 +2,13 @@
 
 #include <chrono>
 #include <deque>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
 
 #include "base/bytes.h"
+#include "base/meter.h"
 #include "net/message_deadline.h"
 #include "net/stream.h"
 #include "net/tls.h"
@@ -20,7 +22,8 @@ namespace cryptogen::net {
 /// block each other. A wait throws ConnectionError when its MessageDeadline runs out.
 class Channel {
  public:
-  Channel(std::shared_ptr<Stream> stream, std::string peer);
+  /// `meter` hears of the waits, and must outlive it.
+  Channel(std::shared_ptr<Stream> stream, std::string peer, Meter& meter);
 
   /// Shakes hands, and from then on encrypts. Throws ProtocolError if the handshake fails.
   void start_tls(Tls tls);
@@ -43,6 +46,9 @@ class Channel {
   /// Fills `out`. Throws ConnectionError if the stream ends first.
   void read(std::span<u8> out);
   void skip(size_t size);
+
+  /// See Link::while_waiting.
+  void while_waiting(std::function<bool()> work) { spare_work_ = std::move(work); }
 
   void set_timeout(std::chrono::milliseconds timeout) { deadline_.set_timeout(timeout); }
 
@@ -67,6 +73,8 @@ class Channel {
 
   std::shared_ptr<Stream> stream_;
   std::string peer_;
+  Meter* meter_;
+  std::function<bool()> spare_work_;
   MessageDeadline deadline_;
   std::optional<Tls> tls_;
   u64 sent_ = 0;

@@ -33,7 +33,7 @@ class Link::Socket {
   enum Band : u8 { kInBand, kOutOfBand };
 
   Socket(std::shared_ptr<Stream> stream, std::string peer)
-      : channel(std::move(stream), std::move(peer)) {}
+      : channel(std::move(stream), std::move(peer), meter) {}
 
   void write_message(std::span<const u8> message, Band band = kInBand) {
     if (message.size() > FrameHeader::kMaxSize) throw std::length_error("a message exceeds 1 GiB");
@@ -211,6 +211,10 @@ void Link::refuse(std::string_view reason, Refusal kind) noexcept {
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
     // Nobody is left to tell, and the caller already has the error that matters.
   }
+}
+
+void Link::while_waiting(std::function<bool()> work) {
+  socket_->channel.while_waiting(std::move(work));
 }
 
 void Link::set_timeout(std::chrono::milliseconds timeout) { socket_->channel.set_timeout(timeout); }

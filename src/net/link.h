@@ -93,6 +93,10 @@ class Link {
   /// Waits until everything queued is written. Call it before working alone for long.
   void flush();
 
+  /// Calls `work` again and again while a message is awaited, until it returns false for having
+  /// none left. Each call should take microseconds, and must not use the link.
+  void while_waiting(std::function<bool()> work);
+
   /// Tells the peer why this side gives up; its next receive throws with `reason`. Never throws.
   void refuse(std::string_view reason, Refusal kind = Refusal::kFinal) noexcept;
 

@@ -1,87 +1,87 @@
 #pragma once
 
+#include <bitset>
+#include <functional>
 #include <memory>
 #include <string>
 
 #include "base/prg.h"
-#include "engine/decoder.h"
+#include "engine/secure_model.h"
 #include "model/tokenizer/tokenizer.h"
-#include "operators/linear/method.h"
 #include "protocol/messages.h"
+#include "protocol/room.h"
 
 namespace cryptogen::protocol {
 
-/// The client's side of a connection: a decoder whose weights and cache are the server's.
-class Client final : public engine::Decoder {
+/// The client's side of a connection: the server's offer, the OTs and the hints. Its keys and their
+/// sequences are Groups, which must be gone before it is.
+class Client {
  public:
   /// Takes the model's public facts from a server that has been greeted and has a place free. No
   /// cryptography runs yet, so a request that does not suit them can be refused at no cost.
-  /// `link` must outlive the client. The secret key is drawn from `key`. `hints` may be those of an
-  /// earlier connection, if this one is not set up unless its offer is the same.
-  Client(net::Link& link, Prg key, Prg prg,
+  /// `link` must outlive the client. `hints` may be those of an earlier connection, if this one is
+  /// not set up unless its offer is the same.
+  Client(net::Link& link, Prg prg,
          std::shared_ptr<linear::Hints> hints = std::make_shared<linear::Hints>());
+  Client(const Client&) = delete;
+  Client& operator=(const Client&) = delete;
 
   /// Says goodbye, unless a call failed half-way.
-  ~Client() override;
+  ~Client();
 
-  const std::string& model_name() const;
-  const model::Tokenizer& tokenizer() const;
-  const model::ChatFormat& chat_format() const;
-  bool reveals_logits() const;
-  bool keeps_caches() const;
+  const Offer& offer() const { return offer_; }
+  const model::Tokenizer& tokenizer() const { return tokenizer_; }
 
   /// See digest_of_offer.
-  const Digest& offer_digest() const;
+  const Digest& offer_digest() const { return offer_digest_; }
 
-  /// The vector target that the server computes with.
-  const std::string& server_target() const;
+  /// Tokens that can enter an empty sequence without a prefill. There may be none.
+  std::span<const Token> public_prefix() const { return prefix_tokens_; }
 
-  /// Sets up OT and fetches any hints, unless that is done. `progress` hears of the hints.
-  void set_up_connection(const Progress& progress = {});
+  /// The least, until it is set up.
+  const Room& room() const { return room_; }
 
-  /// That, and then the keys likewise. The first request calls it if need be.
-  void set_up();
-  bool is_set_up() const;
+  /// Sets up OT and fetches any hints, unless that is done. `progress` hears of the hints. The
+  /// first request that needs them calls it.
+  void set_up(const Progress& progress = {});
 
-  /// Wipes the secret key and empties the cache. The next is drawn from `key`, and needs no new
-  /// OTs.
-  void change_key(Prg key);
-
-  /// What the server's operators have cost since the last call. The times are this party's own,
-  /// unless the server reveals its timings.
+  /// What the operators have cost since the last call. The counts are the server's. So is the
+  /// elapsed time, and the work is both parties', if it reveals its timings. Otherwise all times
+  /// are this party's own.
   Profile profile();
 
-  /// These three need `keeps_caches()`. Saving needs a token in the cache, and gives nothing if the
-  /// server could not write it. What it `replaces` is not evicted to make room, nor yet forgotten.
-  std::optional<store::SaveId> save(const std::optional<store::SaveId>& replaces);
+  /// Deletes a saved cache.
   void forget(const store::SaveId& id);
 
-  /// Replaces the cache by one that was saved under this client's key, and returns how many tokens
-  /// that holds: none if the server no longer has it.
-  size_t restore(const store::SaveId& id);
-
-  /// Tokens that can enter an empty cache without a prefill. There may be none.
-  std::span<const Token> opening() const;
-
-  /// Has them do so. `choose` or `logits` must come next.
-  void start_with_opening();
-
-  /// See SecureDecoder::start_with_filler.
-  void start_with_filler(size_t filler);
-
-  const model::Config& config() const override;
-  size_t rewind(size_t tokens) override;
-  u64 cache_bytes() const override;
-  Token choose(std::span<const Token> tokens, std::span<const double> offsets,
-               const Progress& progress) override;
-
-  /// Needs `reveals_logits()`, unless `count` is zero.
-  void logits(std::span<const Token> tokens, size_t count, const LogitsSink& sink,
-              const Progress& progress) override;
-
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  friend class Group;
+
+  struct SetUp {
+    SetUp(net::Link& link, const Offer& offer, Prg prg);
+
+    he::Context context;
+    std::unique_ptr<linear::Method> method;
+    model::Formats formats;
+    mpc::Party party;
+  };
+
+  /// Sends a request and does this party's `work` for it. Keys that have been dropped go first.
+  void ask(const Request& request, const std::function<void()>& work);
+
+  net::Link* link_;
+  Prg prg_;
+  std::shared_ptr<linear::Hints> hints_;
+  Offer offer_ = receive_offer(*link_);
+  Digest offer_digest_ = digest_of_offer(offer_);
+  model::Tokenizer tokenizer_ = model::Tokenizer::deserialize(offer_.tokenizer);
+  std::vector<Token> prefix_tokens_ =
+      protocol::public_prefix(offer_.chat, tokenizer_, offer_.config.shape);
+  engine::PublicPrefix prefix_{.tokens = prefix_tokens_.size()};
+  Room room_{offer_.config, offer_.linear};
+  std::unique_ptr<SetUp> set_up_;
+  std::bitset<kMostGroups> groups_;   // the numbers in use
+  std::bitset<kMostGroups> dropped_;  // that the server has yet to hear of
+  bool in_step_ = true;
 };
 
 }  // namespace cryptogen::protocol

@@ -14,7 +14,7 @@ namespace {
 constexpr std::string_view kName = "CryptoGen";
 constexpr size_t kMaxGreetingBytes = 256;
 constexpr size_t kMaxOfferBytes = size_t{64} << 20;
-constexpr size_t kMaxProfileBytes = 4096;
+constexpr size_t kMaxProfileBytes = 8192;
 constexpr size_t kMaxNameLength = 32;
 constexpr u32 kNoToken = ~u32{0};
 
@@ -118,9 +118,9 @@ bool is_model_name(std::string_view name) {
   return !name.empty() && name.size() <= kMaxModelNameBytes && text::printable(name) == name;
 }
 
-std::vector<Token> public_opening(const model::ChatFormat& chat, const model::Tokenizer& tokenizer,
-                                  const model::Shape& shape) {
-  std::vector<Token> tokens = chat.opening(tokenizer);
+std::vector<Token> public_prefix(const model::ChatFormat& chat, const model::Tokenizer& tokenizer,
+                                 const model::Shape& shape) {
+  std::vector<Token> tokens = chat.public_prefix(tokenizer);
   const auto is_known = [&](Token token) { return token < shape.vocabulary; };
   if (tokens.size() >= shape.context || !std::ranges::all_of(tokens, is_known)) tokens.clear();
   return tokens;
@@ -189,20 +189,12 @@ Offer receive_offer(net::Link& link) {
   return offer;
 }
 
-void send(net::Link& link, const Request& request) {
-  Writer writer;
-  writer.put_u32(request.kind);
-  writer.put_u32(static_cast<u32>(request.tokens));
-  writer.put_u32(static_cast<u32>(request.logits));
-  link.send(writer.bytes());
-}
+void send_spare_room(net::Link& link, u64 bytes) { link.send(bytes_of(std::span(&bytes, 1))); }
 
-Request receive_request(net::Link& link) {
-  const Bytes message = link.receive(3 * sizeof(u32));
-  Reader reader(message);
-  const u32 kind = reader.get_u32();
-  if (kind > Request::kFiller) throw ProtocolError("the client sent an unknown request");
-  return {static_cast<Request::Kind>(kind), reader.get_u32(), reader.get_u32()};
+u64 receive_spare_room(net::Link& link) {
+  u64 bytes = 0;
+  Reader(link.receive(sizeof bytes)).get_packed({&bytes, 1}, 64);
+  return bytes;
 }
 
 void send(net::Link& link, const std::optional<store::SaveId>& id) {
@@ -217,17 +209,18 @@ std::optional<store::SaveId> receive_save_id(net::Link& link) {
   return id;
 }
 
-void send(net::Link& link, const store::Layout& layout) {
+void send(net::Link& link, const attention::Layout& layout) {
   Writer writer;
   for (const size_t tokens : layout) writer.put_u32(static_cast<u32>(tokens));
   link.send(writer.bytes());
 }
 
-store::Layout receive_layout(net::Link& link, size_t context) {
-  const Bytes message = link.receive_up_to(attention::KvCache::most_blocks(context) * sizeof(u32));
-  store::Layout layout;
+attention::Layout receive_layout(net::Link& link, size_t context) {
+  const Bytes message =
+      link.receive_up_to(attention::KvCache::most_segments(context) * sizeof(u32));
+  attention::Layout layout;
   for (Reader reader(message); reader.remaining() > 0;) layout.push_back(reader.get_u32());
-  require(layout.empty() || store::is_possible(layout, context), "a saved cache");
+  require(layout.empty() || attention::is_possible(layout, context), "a saved cache");
   return layout;
 }
 

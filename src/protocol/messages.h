@@ -6,7 +6,8 @@
 #include "model/chat/chat_format.h"
 #include "model/formats/formats.h"
 #include "net/link.h"
-#include "store/cache_file.h"
+#include "operators/attention/sequence.h"
+#include "protocol/request.h"
 #include "store/prompt_file.h"
 
 // The few messages that are not shares or ciphertexts. They carry the public facts, and every other
@@ -15,7 +16,7 @@
 namespace cryptogen::protocol {
 
 /// Raise it with any change to a message, or to a constant that both parties must agree on.
-constexpr u32 kVersion = 7;
+constexpr u32 kVersion = 8;
 
 /// Raise it with any change to what a saved cache means: BFV's parameters, how a seed becomes a
 /// secret key, or how keys and values are scaled, folded or packed. Older caches are then not
@@ -52,9 +53,10 @@ struct Offer {
 constexpr size_t kMaxModelNameBytes = 256;
 bool is_model_name(std::string_view name);
 
-/// The tokens that the server has the keys and values of: the chat format's opening, if it fits.
-std::vector<Token> public_opening(const model::ChatFormat& chat, const model::Tokenizer& tokenizer,
-                                  const model::Shape& shape);
+/// The tokens that the server has the keys and values of: the chat format's public prefix, if it
+/// fits.
+std::vector<Token> public_prefix(const model::ChatFormat& chat, const model::Tokenizer& tokenizer,
+                                 const model::Shape& shape);
 
 Bytes serialize(const Offer& offer);
 
@@ -66,38 +68,17 @@ Digest digest_of_offer(Offer offer);
 /// Throws ProtocolError for anything out of range.
 Offer receive_offer(net::Link& link);
 
-/// What the client asks for next.
-struct Request {
-  enum Kind : u8 {
-    kSetUp,
-    kRewind,
-    kNextToken,
-    kLogits,
-    kProfile,
-    kSave,
-    kRestore,
-    kForget,
-    kGoodbye,
-    kOpening,  ///< the step that must follow comes after the public opening
-    kNewKey,
-    kFiller  ///< the text that follows starts with filler, of which the server learns no more
-  };
-
-  Kind kind = kGoodbye;
-  size_t tokens = 0;  ///< how many to feed, or to keep
-  size_t logits = 0;  ///< for how many of the last of them to reveal the logits
-};
-
-void send(net::Link& link, const Request& request);
-Request receive_request(net::Link& link);
+/// Answers kSetUp: how many bytes the connection may take beyond Room's least.
+void send_spare_room(net::Link& link, u64 bytes);
+u64 receive_spare_room(net::Link& link);
 
 /// Follows kSave, kRestore and kForget. It also answers kSave: with none if that failed.
 void send(net::Link& link, const std::optional<store::SaveId>& id);
 std::optional<store::SaveId> receive_save_id(net::Link& link);
 
 /// Answers kRestore. It is empty if the server has no such cache, and else a possible one.
-void send(net::Link& link, const store::Layout& layout);
-store::Layout receive_layout(net::Link& link, size_t context);
+void send(net::Link& link, const attention::Layout& layout);
+attention::Layout receive_layout(net::Link& link, size_t context);
 
 /// What the server's operators have cost on this connection since it was last asked.
 void send(net::Link& link, const Profile& profile);

@@ -4,7 +4,7 @@
 
 #include "engine/clear.h"
 #include "engine/noise_budget.h"
-#include "engine/secure_engine.h"
+#include "engine/secure_model.h"
 
 namespace cryptogen::protocol {
 
@@ -22,8 +22,9 @@ ServedModel::ServedModel(model::Quantised model, const Digest& fingerprint,
       offer(serialize({config, formats.ranges(), disclosure.logits,
                        std::string(context.kernels().name()), tokenizer.serialize(),
                        folder.has_value(), disclosure.model_name, formats.method(), chat})),
-      opening(engine::run_opening(model, public_opening(chat, tokenizer, config.shape))),
-      weights(encode(std::move(model.weights), std::move(prg), progress)) {}
+      prefix(engine::run_public_prefix(model, public_prefix(chat, tokenizer, config.shape))),
+      weights(encode(std::move(model.weights), std::move(prg), progress)),
+      room(config, formats.method()) {}
 
 engine::Encoded ServedModel::encode(model::Folded model, Prg prg, const Progress& progress) const {
   engine::NoiseBudget(context, *method, config).require_room();

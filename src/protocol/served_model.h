@@ -4,9 +4,10 @@
 #include <optional>
 
 #include "engine/encoded.h"
-#include "engine/opening.h"
+#include "engine/public_prefix.h"
 #include "protocol/disclosure.h"
 #include "protocol/messages.h"
+#include "protocol/room.h"
 #include "store/cache_folder.h"
 
 namespace cryptogen::protocol {
@@ -26,8 +27,9 @@ struct ServedModel {
   std::optional<store::CacheFolder> folder;
   Digest meaning;  ///< of a saved cache's ciphertexts
   Bytes offer;
-  engine::Opening opening;
+  engine::PublicPrefix prefix;
   engine::Encoded weights;
+  Room room;  ///< the least
 
  private:
   engine::Encoded encode(model::Folded model, Prg prg, const Progress& progress) const;

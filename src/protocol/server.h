@@ -8,29 +8,12 @@
 #include "model/tokenizer/tokenizer.h"
 #include "protocol/disclosure.h"
 #include "protocol/messages.h"
+#include "protocol/observer.h"
 #include "store/cache_folder.h"
 
 namespace cryptogen::protocol {
 
 struct ServedModel;
-
-/// Hears what a connection does. All of it is public.
-class Observer {
- public:
-  enum Outcome : u8 { kSaved, kNotSaved, kRestored, kNotRestored };
-
-  virtual ~Observer() = default;
-
-  /// The server is about to wait for a request, or has just had one.
-  virtual void on_idle() = 0;
-  virtual void on_request() = 0;
-
-  /// A long prompt comes in chunks, of which only the last has an output.
-  virtual void on_step(size_t tokens, bool has_output) = 0;
-
-  /// `fault` is for the operator alone, and empty unless there is something to mend.
-  virtual void on_cache(Outcome outcome, std::string_view fault) = 0;
-};
 
 /// Answers clients' requests from a model. It never changes, so connections may share it.
 class Server {
@@ -44,8 +27,9 @@ class Server {
   ~Server();
 
   /// Serves a client that has been greeted, until it says goodbye. Throws ConnectionError or
-  /// ProtocolError if it leaves in any other way.
-  void serve(net::Link& link, const Credential& owner, Prg prg, Observer& observer) const;
+  /// ProtocolError if it leaves in any other way. See Room::widen for `spare_bytes`.
+  void serve(net::Link& link, const Credential& owner, u64 spare_bytes, Prg prg,
+             Observer& observer) const;
 
  private:
   std::unique_ptr<const ServedModel> model_;

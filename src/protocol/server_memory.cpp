@@ -1,9 +1,11 @@
 #include "protocol/server_memory.h"
 
+#include "engine/decoder.h"
 #include "engine/matrix_specs.h"
-#include "engine/secure_engine.h"
+#include "engine/secure_model.h"
 #include "model/family/family.h"
 #include "operators/attention/kv_cache.h"
+#include "protocol/room.h"
 
 namespace cryptogen::protocol {
 
@@ -14,10 +16,9 @@ ServerMemory estimate_server_memory(const model::Config& config, LinearMethod li
   constexpr u64 kWorkingSet = u64{450} << 20;
   const he::Context context;
   const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
-  const size_t spans = attention::KvCache::most_blocks(shape.context);
-  // Keys and values, for every block of the context and for the tail, and a chunk's weights.
-  const u64 ciphertexts = shape.blocks * 2 * packing.depth() * (spans + 1) +
-                          attention::kBlockTokens * shape.group * spans / packing.subring_index();
+  const size_t spans = attention::KvCache::most_segments(shape.context);
+  // A step's weights, on their way to meet the values.
+  const u64 uploads = engine::kStepTokens * shape.group * spans / packing.subring_index();
   // All the floats, with a head of its own, and the largest matrix again as integers.
   const u64 numbers =
       model::architecture_of(config).parameter_count(/*tied_head=*/false) +
@@ -26,7 +27,8 @@ ServerMemory estimate_server_memory(const model::Config& config, LinearMethod li
   return {.loading = numbers * sizeof(float),
           .weights = engine::Encoded::size(*method, config),
           .client = kConnection,
-          .cache = kWorkingSet + ciphertexts * context.ciphertext_bytes()};
+          .cache = kWorkingSet + uploads * context.ciphertext_bytes() +
+                   Room(config, linear).bytes(0, {shape.context})};
 }
 
 }  // namespace cryptogen::protocol

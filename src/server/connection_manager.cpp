@@ -37,11 +37,12 @@ ConnectionManager::Connection::Connection(ConnectionManager& manager, net::Link 
 
 ConnectionManager::ConnectionManager(const ServerOptions& options,
                                      const Authenticator& authenticator,
-                                     const protocol::Server& model, Metrics& metrics,
-                                     Server::Log log)
+                                     const protocol::Server& model, u64 spare_bytes,
+                                     Metrics& metrics, Server::Log log)
     : options_(&options),
       authenticator_(&authenticator),
       model_(&model),
+      spare_bytes_(spare_bytes),
       metrics_(&metrics),
       log_(std::move(log)),
       queue_(options.max_clients, options.max_waiting, options.idle_after) {}
@@ -129,7 +130,7 @@ void ConnectionManager::queue_and_serve(Connection& connection, const protocol::
   connection.stats.enter(Metrics::kServed);
   IdleLimits limits(link, *options_, &ticket, connection.stats);
   try {
-    model_->serve(link, owner, Prg::from_system(), limits);
+    model_->serve(link, owner, spare_bytes_, Prg::from_system(), limits);
   } catch (const ConnectionError&) {
     // To the link, being woken by another client looks as if this one had hung up.
     if (!ticket.resume()) throw protocol::Displaced();

@@ -18,7 +18,8 @@ class ConnectionManager {
  public:
   /// All but `log` must outlive it.
   ConnectionManager(const ServerOptions& options, const Authenticator& authenticator,
-                    const protocol::Server& model, Metrics& metrics, Server::Log log);
+                    const protocol::Server& model, u64 spare_bytes, Metrics& metrics,
+                    Server::Log log);
 
   /// Returns at once. One thread at a time, as for `drain`.
   void admit(net::Link link);
@@ -46,6 +47,7 @@ class ConnectionManager {
   const ServerOptions* options_;
   const Authenticator* authenticator_;
   const protocol::Server* model_;
+  u64 spare_bytes_;  // for each connection; see protocol::Room
   Metrics* metrics_;
   Server::Log log_;
   std::mutex log_mutex_;

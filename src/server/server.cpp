@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <thread>
 #include <utility>
 
@@ -34,7 +35,19 @@ u64 memory_to_load(const model::Config& config, const ServerOptions& options) {
   return needed;
 }
 
-protocol::Server load_model(const ServerOptions& options, const Progress& progress) {
+// Of what is left once every client has a full context, three quarters is theirs to fill with more
+// sequences. The rest allows for the estimate's error.
+u64 spare_for_each_client(const model::Config& config, const ServerOptions& options) {
+  const size_t clients = std::max<size_t>(options.max_clients, 1);
+  const u64 needed =
+      protocol::estimate_server_memory(config, options.linear).with(clients, clients);
+  const u64 available = os::available_memory().value_or(0);
+  return (std::max(available, needed) - needed) / 4 * 3 / clients;
+}
+
+// Also sets `spare_bytes`, from the memory that is available before the weights take theirs.
+protocol::Server load_model(const ServerOptions& options, const Progress& progress,
+                            u64& spare_bytes) {
   if (!options.alias.empty() && !protocol::is_model_name(options.alias)) {
     throw InputError(fmt::format("the alias must be printable UTF-8 of at most {} bytes",
                                  protocol::kMaxModelNameBytes));
@@ -43,6 +56,7 @@ protocol::Server load_model(const ServerOptions& options, const Progress& progre
   if (!options.cache_dir.empty()) folder.emplace(options.cache_dir, options.cache_quota);
   const api::ModelMetadata metadata = api::load_metadata_to_offer(options.model, progress);
   const u64 memory = memory_to_load(metadata.config, options);
+  spare_bytes = spare_for_each_client(metadata.config, options);
   return {api::load_weights(options.model, memory, progress),
           metadata.tokenizer,
           protocol::Disclosure{.logits = options.reveal_logits,
@@ -73,9 +87,10 @@ Listener::Reload Listener::reloader() const {
 
 struct Server::State {
   State(const ServerOptions& given, const Progress& progress)
-      : options(given), model(load_model(given, progress)) {}
+      : options(given), model(load_model(given, progress, spare_bytes)) {}
 
   ServerOptions options;
+  u64 spare_bytes = 0;
   protocol::Server model;
   mutable api::Metrics metrics;
 };
@@ -90,7 +105,7 @@ Server::~Server() = default;
 void Server::run(Listener listener, const std::stop_token& stop, const Log& log) const {
   api::AuthenticatingListener& port = *listener.listener_;
   api::ConnectionManager manager(state_->options, *port.authenticator(), state_->model,
-                                 state_->metrics, log);
+                                 state_->spare_bytes, state_->metrics, log);
   while (!stop.stop_requested()) {
     try {
       const std::stop_callback on_stop(stop, [&] { port.listener().stop(); });
@@ -112,7 +127,7 @@ void Server::serve(int socket) const {
     const protocol::Credential owner = protocol::greet_client(link);
     stats.enter(api::Metrics::kServed);
     api::IdleLimits limits(link, state_->options, nullptr, stats);
-    state_->model.serve(link, owner, Prg::from_system(), limits);
+    state_->model.serve(link, owner, state_->spare_bytes, Prg::from_system(), limits);
   });
 }
 

@@ -14,20 +14,16 @@ class ScopedCacheStore {
  public:
   /// `model` is a digest of all that the ciphertexts' meaning depends on, and `owner` one of
   /// the API key.
-  ScopedCacheStore(const CacheFolder& folder, const he::Context& context, const model::Shape& shape,
-                   const Digest& model, const Digest& owner)
-      : folder_(&folder),
-        context_(&context),
-        shape_(shape),
-        owner_(owner),
-        scope_(digest_of({model, owner})) {}
+  ScopedCacheStore(const CacheFolder& folder, size_t context, const Digest& model,
+                   const Digest& owner)
+      : folder_(&folder), context_(context), owner_(owner), scope_(digest_of({model, owner})) {}
 
-  /// The caches must be settled. Throws whatever stopped it, and then has left no file.
+  /// The sequence must be settled. Throws whatever stopped it, and then has left no file.
   void save(const SaveId& id, const std::optional<SaveId>& replaces,
-            std::span<const attention::KvCache> caches) const;
+            const attention::Sequence& sequence) const;
 
-  /// Throws Unusable, and then has left the caches as they were.
-  void restore(const SaveId& id, std::span<attention::KvCache> caches) const;
+  /// See CacheFile::read.
+  void restore(const SaveId& id, attention::Sequence& sequence) const;
 
   void forget(const SaveId& id) const { folder_->remove(name_of(id)); }
 
@@ -35,8 +31,7 @@ class ScopedCacheStore {
   Digest name_of(const SaveId& id) const { return digest_of({scope_, id}); }
 
   const CacheFolder* folder_;
-  const he::Context* context_;
-  model::Shape shape_;
+  size_t context_;
   Digest owner_;
   Digest scope_;
 };

@@ -148,12 +148,14 @@ TEST_F(Breaks, OtherChoicesInEachOfIknpsColumnsAreCaughtBeforeDeltaIsUsed) {
 }
 
 TEST_F(Breaks, AWrongCorrectionInFerretIsCaughtAtSetUpOrInTheMiddleOfAPrompt) {
-  constexpr size_t kSize = 64 * ot::kRunningLpn.depth * sizeof(ot::Block);
+  constexpr size_t kTreeBytes = ot::kRunningLpn.depth * sizeof(ot::Block);
   std::vector<size_t> places;
-  for (const size_t target : {0, 25}) {
+  for (const size_t target : {0, 2}) {
     const auto cheat = [target] {
       return [target, count = size_t{0}](Relay::Frame& frame) mutable {
-        if (frame.payload.size() == kSize && count++ == target) frame.payload[100] ^= 4;
+        const size_t trees = frame.payload.size() / kTreeBytes;
+        if (frame.payload.size() % kTreeBytes != 0 || trees / ot::Ferret::kBatchTrees != 1) return;
+        if (count++ == target) frame.payload[100] ^= 4;
       };
     };
     places.push_back(expect_caught(cheat, "trees").size());

@@ -28,12 +28,13 @@ Behaviour play_client(net::Link link, const Tokens& prompt) {
   });
   try {
     protocol::greet_server(link, {});
-    protocol::Client client = protocol::client_on(link, 1);
-    const model::Shape& shape = client.config().shape;
+    protocol::OneGroup party(link, 1);
+    protocol::Group& group = party.group;
+    const model::Shape& shape = group.config().shape;
     if (shape.vocabulary < 256 || shape.context < 2 * prompt.size()) throw InputError("no room");
-    const Tokens reply = generate(client, prompt, 2);
-    if (const auto id = client.save({})) client.restore(*id);
-    predict(client, std::span(reply).last(1), 1);
+    const Tokens reply = generate(group, prompt, 2);
+    if (const auto id = group.save(0, {})) group.restore(0, *id);
+    predict(group, std::span(reply).last(1), 1);
   } catch (const Error& error) {
     behaviour.error = error.what();
   }

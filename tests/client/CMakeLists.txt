@@ -3,6 +3,10 @@ cryptogen_test(client
           prompt_cache_test.cpp reuse_test.cpp sampling_test.cpp
   LIBRARIES cryptogen::cryptogen cryptogen_protocol cryptogen_test_support)
 
+cryptogen_test(parallel
+  SOURCES parallel_test.cpp
+  LIBRARIES cryptogen::cryptogen cryptogen_protocol cryptogen_test_support)
+
 cryptogen_test(secure_sampling
   SOURCES secure_sampling_test.cpp
   LIBRARIES cryptogen::cryptogen cryptogen_engine cryptogen_test_support

@@ -137,15 +137,15 @@ TEST_F(Reuse, ASoftStopKeepsThePrefillsFinishedChunks) {
   const std::stop_source source;
   const auto stop_in_first_chunk = [&](std::string_view stage, u64 done, u64 total) {
     if (stage != "prefill") return;
-    EXPECT_EQ(total, 66);
+    EXPECT_EQ(total, 130);
     if (done > 0) source.request_stop();
   };
   const Generation stopped = client.generate(
-      some_tokens(66), {.progress = stop_in_first_chunk, .soft_stop = source.get_token()});
+      some_tokens(130), {.progress = stop_in_first_chunk, .soft_stop = source.get_token()});
   EXPECT_EQ(stopped.finish_reason, FinishReason::kCancelled);
   EXPECT_TRUE(stopped.tokens.empty());
 
-  EXPECT_EQ(kept(client, some_tokens(66)), 64);
+  EXPECT_EQ(kept(client, some_tokens(130)), 128);
   EXPECT_LE(server.metric("cryptogen_steps_total"), 1) << "a chunk gives no token";
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/matrix_specs.h"
-#include "engine/secure_engine.h"
+#include "engine/secure_decoder.h"
 
 namespace cryptogen::test {
 

@@ -4,7 +4,7 @@
 #include "engine/clear.h"
 #include "engine/hints.h"
 #include "engine/noise_budget.h"
-#include "engine/secure_engine.h"
+#include "engine/secure_decoder.h"
 #include "model/transformer/norms.h"
 #include "support/agreement.h"
 #include "support/audited_converter.h"
@@ -38,7 +38,7 @@ TEST(Llama, FixedAgreesWithFloatInEveryForm) {
   }
 }
 
-TEST(Llama, SecureAgreesWithFloatWithAndWithoutAnOpening) {
+TEST(Llama, SecureAgreesWithFloatWithAndWithoutAPublicPrefix) {
   const he::Context context;
   const model::Weights weights = test::tiny_llama();
   const test::Tokens tokens = test::random_tokens(30, kTinyLlamaShape.vocabulary);
@@ -47,30 +47,34 @@ TEST(Llama, SecureAgreesWithFloatWithAndWithoutAnOpening) {
     const auto method = make_method(linear, context);
     const model::Quantised model = model::quantise(weights, linear);
     const Encoded encoded(*method, model.weights, model.formats, test::seeded(13), {});
-    const Opening opening = run_opening(model, std::span(tokens).first(9));
+    const PublicPrefix prefix = run_public_prefix(model, std::span(tokens).first(9));
     const auto steps = rotation_steps(context, *method, weights.config.shape);
     test::with_converters(
         context, steps, [&](mpc::Party& party, convert::ShareConverter& converter) {
           const bool is_client = party.is_client();
           const linear::Hints hints = test::exchange_hints(party, *method, weights.config, encoded);
-          const auto decoder =
-              secure_decoder({&weights.config, &model.formats, method.get(), &party, &converter,
-                              is_client ? nullptr : &encoded, &hints},
-                             test::seeded(is_client ? 11 : 12));
-          const Opening own = is_client ? Opening{.tokens = opening.tokens} : opening;
+          const PublicPrefix own = is_client ? PublicPrefix{.tokens = prefix.tokens} : prefix;
+          SecureDecoder decoder({&weights.config, &model.formats, method.get(),
+                                 is_client ? nullptr : &encoded, &hints, &own},
+                                party, converter, test::seeded(is_client ? 11 : 12));
           for (const bool opens : {false, true}) {
-            decoder->reset();
-            if (opens) decoder->start_with(own);
-            auto rows =
-                test::predict(*decoder, std::span(tokens).first(28).subspan(opens ? 9 : 0), 19);
+            decoder.reset();
+            std::vector<test::LogProbabilities> rows;
+            const Feed feed{
+                .tokens = std::span(tokens).first(28).subspan(opens ? 9 : 0),
+                .logits = 19,
+                .sink = [&](auto logits) { rows.push_back(test::log_probabilities(logits)); },
+                .public_prefix = opens};
+            decoder.step({&feed, 1}, {});
             if (!is_client) {
               const NoiseBudget budget(context, *method, weights.config);
+              const std::array step{NoiseBudget::Queries{28, 1}};
               EXPECT_LE(dynamic_cast<test::AuditedConverter&>(converter).spent(),
-                        budget.step(28, 1, budget.switching(28, 1)));
+                        budget.of(step, budget.switching(step)));
             }
-            for (auto& row : test::predict(*decoder, std::span(tokens).last(2), 2))
+            for (auto& row : test::predict(decoder, std::span(tokens).last(2), 2))
               rows.push_back(row);
-            EXPECT_EQ(decoder->position(), tokens.size());
+            EXPECT_EQ(decoder.position(0), tokens.size());
             if (!is_client) continue;
             EXPECT_LT(test::mean_kl(expected, rows), 1e-4) << opens;
           }
@@ -145,19 +149,21 @@ TEST(Llama, KeySwitchesTurnFineAsTheContextGrows) {
                              .family = model::Family::kLlama};
   const NoiseBudget budget(context, *method, config);
   const auto coarse_kinds = [&](size_t tokens, size_t spans) {
-    const attention::Switching switching = budget.switching(tokens, spans);
-    EXPECT_LE(budget.step(tokens, spans, switching), he::Sanitiser::allowance(context, tokens));
+    const std::array step{NoiseBudget::Queries{tokens, spans}};
+    const attention::Switching switching = budget.switching(step);
+    EXPECT_LE(budget.of(step, switching), he::Sanitiser::allowance(context, tokens));
     return std::ranges::count(
         std::array{switching.relinearisation, switching.trace, switching.alignment},
         he::SwitchPrecision::kCoarse);
   };
-  const size_t most = attention::KvCache::most_blocks(config.shape.context);
+  const size_t most = attention::KvCache::most_segments(config.shape.context);
   std::vector<i64> kinds;
   for (size_t spans = 1; spans <= most; ++spans) kinds.push_back(coarse_kinds(1, spans));
   EXPECT_TRUE(std::ranges::is_sorted(kinds, std::greater()));
-  EXPECT_EQ(std::set(kinds.begin(), kinds.end()), (std::set<i64>{0, 1, 2}))
+  // A lone token must leave room for its tail, so it never affords a coarse trace.
+  EXPECT_EQ(std::set(kinds.begin(), kinds.end()), (std::set<i64>{0, 1}))
       << testing::PrintToString(kinds);
-  EXPECT_EQ(coarse_kinds(attention::kBlockTokens, most), 3);
+  EXPECT_EQ(coarse_kinds(attention::kSegmentTokens, most), 3);
 }
 
 TEST(SpectralNorm, IsBoundedFromAboveEvenWhereThePowerMethodFallsShort) {

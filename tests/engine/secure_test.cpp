@@ -2,7 +2,7 @@
 #include "engine/clear.h"
 #include "engine/hints.h"
 #include "engine/noise_budget.h"
-#include "engine/secure_engine.h"
+#include "engine/secure_decoder.h"
 #include "support/agreement.h"
 #include "support/audited_converter.h"
 #include "support/seeded.h"
@@ -13,7 +13,7 @@ namespace {
 
 using test::Tokens;
 
-class SecureEngine : public testing::TestWithParam<LinearMethod> {
+class Secure : public testing::TestWithParam<LinearMethod> {
  protected:
   // Runs `body` on both parties' decoders. The server's noise is measured all the way.
   template <class Body>
@@ -22,10 +22,11 @@ class SecureEngine : public testing::TestWithParam<LinearMethod> {
         context, rotation_steps(context, *method, weights.config.shape),
         [&](mpc::Party& party, convert::ShareConverter& converter) {
           const linear::Hints hints = test::exchange_hints(party, *method, weights.config, encoded);
-          body(party, converter,
-               *secure_decoder({&weights.config, &model.formats, method.get(), &party, &converter,
-                                party.is_client() ? nullptr : &encoded, &hints, tail_noise_limit},
-                               test::seeded(party.is_client() ? 11 : 12)));
+          SecureDecoder decoder(
+              {&weights.config, &model.formats, method.get(),
+               party.is_client() ? nullptr : &encoded, &hints, nullptr, tail_noise_limit},
+              party, converter, test::seeded(party.is_client() ? 11 : 12));
+          body(party, converter, decoder);
         });
   }
 
@@ -36,7 +37,7 @@ class SecureEngine : public testing::TestWithParam<LinearMethod> {
   const Encoded encoded{*method, model.weights, model.formats, test::seeded(13), {}};
 };
 
-TEST_P(SecureEngine, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
+TEST_P(Secure, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
   const Tokens tokens = test::random_tokens(90, weights.config.shape.vocabulary);
   const auto expected = test::predict(*fixed_decoder(weights, GetParam()), tokens, tokens.size());
   run({}, [&](mpc::Party& party, convert::ShareConverter& /*converter*/, Decoder& decoder) {
@@ -54,7 +55,7 @@ TEST_P(SecureEngine, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
   });
 }
 
-TEST_P(SecureEngine, RewindsToAnyLengthAndGoesOn) {
+TEST_P(Secure, RewindsToAnyLengthAndGoesOn) {
   const Tokens tokens = test::random_tokens(21, weights.config.shape.vocabulary);
   const auto fixed = fixed_decoder(weights, GetParam());
   fixed->next_token(Tokens(20), {});
@@ -72,7 +73,7 @@ TEST_P(SecureEngine, RewindsToAnyLengthAndGoesOn) {
   });
 }
 
-TEST_P(SecureEngine, OffsetsOfAnySizeDecideAsInTheClear) {
+TEST_P(Secure, OffsetsOfAnySizeDecideAsInTheClear) {
   const Tokens prompt = {7};
   const auto oracle = float_decoder(weights);
   const test::LogProbabilities logprobs = test::predict(*oracle, prompt, 1)[0];
@@ -98,7 +99,7 @@ TEST_P(SecureEngine, OffsetsOfAnySizeDecideAsInTheClear) {
   });
 }
 
-TEST_P(SecureEngine, ARefreshForcedByNoiseGivesTheSameAnswer) {
+TEST_P(Secure, ARefreshForcedByNoiseGivesTheSameAnswer) {
   const Tokens prompt = test::random_tokens(12, weights.config.shape.vocabulary);
   const he::Noise two_more = context.noise().upload() * 3 + context.noise().rounding();
   std::vector<u64> bytes;
@@ -116,17 +117,17 @@ TEST_P(SecureEngine, ARefreshForcedByNoiseGivesTheSameAnswer) {
   EXPECT_EQ((bytes[1] - bytes[0]) / round_trip, 2 * 2 * 2);
 }
 
-TEST_P(SecureEngine, EachStepReturnsNoMoreNoiseThanWasBudgetedAtLoad) {
+TEST_P(Secure, EachStepReturnsNoMoreNoiseThanWasBudgetedAtLoad) {
   run({}, [&](mpc::Party& party, convert::ShareConverter& converter, Decoder& decoder) {
     size_t blocks = 0;
-    for (const size_t tokens : {min_chunk(*method), size_t{20}, size_t{1}}) {
+    for (const size_t tokens : {std::max<size_t>(4, method->min_chunk()), size_t{20}, size_t{1}}) {
       decoder.next_token(Tokens(tokens), {});
       if (tokens > 1) ++blocks;
       if (party.is_client()) continue;
       const he::Noise spent = dynamic_cast<test::AuditedConverter&>(converter).spent();
       const NoiseBudget budget(context, *method, weights.config);
-      const size_t spans = tokens > 1 ? blocks : blocks + 1;
-      const he::Noise bound = budget.step(tokens, spans, budget.switching(tokens, spans));
+      const std::array step{NoiseBudget::Queries{tokens, tokens > 1 ? blocks : blocks + 1}};
+      const he::Noise bound = budget.of(step, budget.switching(step));
       EXPECT_LE(spent, bound);
       // A chunk of this model goes by tiles, which stay well under ARCC's bound.
       if (tokens == 1) {
@@ -136,8 +137,82 @@ TEST_P(SecureEngine, EachStepReturnsNoMoreNoiseThanWasBudgetedAtLoad) {
   });
 }
 
-INSTANTIATE_TEST_SUITE_P(, SecureEngine,
-                         testing::Values(LinearMethod::kPrepared, LinearMethod::kPaper),
+// Sequence 1 starts as a copy of part of sequence 0, and sequence 2 is padded. The second step has
+// a lone token, a chunk and a feed that is too short for one.
+TEST_P(Secure, SequencesThatShareStepsAndSegmentsEachGiveTheirOwnLogits) {
+  const size_t vocabulary = weights.config.shape.vocabulary;
+  const Tokens first = test::random_tokens(71, vocabulary, 1);
+  Tokens copy(first.begin(), first.begin() + 66);
+  for (const Token token : test::random_tokens(13, vocabulary, 2)) copy.push_back(token);
+  const Tokens padded = test::random_tokens(16, vocabulary, 3);
+  constexpr size_t kFiller = 5;
+  const auto oracle = float_decoder(weights);
+  std::vector<test::LogProbabilities> expected;
+  for (const std::span<const Token> text :
+       {std::span(first), {copy}, std::span(padded).subspan(kFiller)}) {
+    oracle->reset();
+    expected.push_back(test::predict(*oracle, text, 1)[0]);
+  }
+
+  run({}, [&](mpc::Party& party, convert::ShareConverter& /*converter*/, Decoder& decoder) {
+    const size_t filler = party.is_client() ? kFiller : 0;
+    decoder.step(
+        std::array{Feed{.sequence = 0, .tokens = std::span(first).first(70)},
+                   Feed{.sequence = 2, .tokens = std::span(padded).first(14), .filler = filler}},
+        {});
+    const u64 bytes = decoder.cache_bytes();
+    decoder.keep(1, 0, 66);
+    EXPECT_EQ(decoder.cache_bytes(), bytes) << "a copy shares its source's segments";
+
+    std::vector<test::LogProbabilities> rows(3);
+    std::vector<Feed> feeds;
+    for (const auto tokens : {std::span(first).last(1), std::span<const Token>(copy).last(13),
+                              std::span(padded).last(2)}) {
+      const auto keep = [&row = rows[feeds.size()]](std::span<const float> logits) {
+        row = test::log_probabilities(logits);
+      };
+      feeds.push_back({.sequence = feeds.size(), .tokens = tokens, .logits = 1, .sink = keep});
+    }
+    decoder.step(feeds, {});
+    for (size_t i = 0; party.is_client() && i < rows.size(); ++i) {
+      EXPECT_LT(test::mean_kl({expected[i]}, {rows[i]}), 1e-4) << i;
+    }
+  });
+}
+
+TEST(SharedSteps, TakeNoMoreRoundsThanOneSequencesAndKeepItsOffsetsApart) {
+  const he::Context context;
+  const auto method = make_method(LinearMethod::kPrepared, context);
+  const model::Quantised model = model::quantise(test::tiny_llama(), LinearMethod::kPrepared);
+  const model::Config& config = model.weights.config;
+  const Encoded encoded(*method, model.weights, model.formats, test::seeded(13), {});
+  const auto body = [&](mpc::Party& party, convert::ShareConverter& converter) {
+    const linear::Hints hints = test::exchange_hints(party, *method, config, encoded);
+    SecureDecoder decoder(
+        {&config, &model.formats, method.get(), party.is_client() ? nullptr : &encoded, &hints},
+        party, converter, test::seeded(party.is_client() ? 11 : 12));
+    const Tokens token{7};
+    const auto rounds_for = [&](size_t first, size_t count) {
+      std::vector offsets(count, std::vector<double>(config.shape.vocabulary));
+      std::vector<Feed> feeds;
+      for (size_t i = 0; i < count; ++i) {
+        offsets[i][100 + i] = 1e3;
+        feeds.push_back({.sequence = first + i, .tokens = token, .chooses = true});
+        if (party.is_client()) feeds.back().offsets = offsets[i];
+      }
+      const u64 before = party.link().traffic().rounds;
+      const Tokens chosen = decoder.step(feeds, {});
+      for (size_t i = 0; party.is_client() && i < count; ++i) EXPECT_EQ(chosen[i], 100 + i);
+      return party.link().traffic().rounds - before;
+    };
+    // A new batch of OTs can cost a round or two.
+    const u64 alone = rounds_for(0, 1);
+    EXPECT_LE(rounds_for(1, 8), alone + 4);
+  };
+  test::with_converters(context, rotation_steps(context, *method, config.shape), body);
+}
+
+INSTANTIATE_TEST_SUITE_P(, Secure, testing::Values(LinearMethod::kPrepared, LinearMethod::kPaper),
                          [](const auto& test) { return test.index == 0 ? "Prepared" : "Paper"; });
 
 TEST(NoiseBudget, HoldsEveryPublishedGpt2AndRefusesFarLongerContexts) {

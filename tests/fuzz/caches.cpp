@@ -1,10 +1,10 @@
 // Both halves of a prompt cache. Nothing but the very file that was saved may be accepted.
 
 #include "base/text/text.h"
-#include "crypto/he/sampling.h"
 #include "fuzz/fuzz.h"
 #include "store/cache_file.h"
 #include "store/prompt_file.h"
+#include "support/random_ciphertext.h"
 #include "support/seeded.h"
 #include "support/tiny_model.h"
 
@@ -19,12 +19,10 @@ struct Specimens {
     prompt = text::read_bytes(path);
 
     Prg prg = test::seeded(1);
-    const he::Poly poly = he::sample_uniform(context, context.limbs(), prg);
-    const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
-    attention::KvCache blocks(packing, {});
-    blocks.restore({{5, {{poly, poly, {}}}, {{poly, poly, {}}}}});
-    SealedWriter writer(path, CacheFile::kFormat, file.contents_size({&blocks, 1}));
-    file.write(writer, {&blocks, 1});
+    attention::Sequence saved = empty;
+    saved.restore({5}, [&](size_t /*size*/) { return test::random_ciphertext(context, prg); });
+    SealedWriter writer(path, CacheFile::kFormat, file.contents_size(saved));
+    file.write(writer, saved);
     writer.commit();
     cache = text::read_bytes(path);
   }
@@ -32,8 +30,9 @@ struct Specimens {
   const test::TempFolder folder;
   const std::filesystem::path path = folder / "file";
   const he::Context context;
-  const model::Shape shape{.context = 160, .width = 32, .heads = 2, .blocks = 1};
-  const CacheFile file{context, shape, {}};
+  const attention::Packing packing{context, 2, 16};
+  const attention::Sequence empty{context, packing, 1, {}};
+  const CacheFile file{160, {}};
   std::string prompt;
   std::string cache;
 };
@@ -48,7 +47,8 @@ void parse(u8 mode, std::span<const u8> edits) {
   if (mode % 2 == 0) {
     PromptFile::read(kSound.path);
   } else {
-    kSound.file.read(kSound.path);
+    attention::Sequence restored = kSound.empty;
+    kSound.file.read(kSound.path, restored);
   }
   require(bytes == sound);
 }

@@ -12,7 +12,7 @@ void parse(u8 mode, std::span<const u8> edits) {
   static const model::Tokenizer kTokenizer = test::tiny_tokenizer();
   const std::string sound(test::kTinyChatTemplate);
   if (mode % 2 == 0) {
-    model::recognise(edited(sound, edits), kTokenizer).opening(kTokenizer);
+    model::recognise(edited(sound, edits), kTokenizer).public_prefix(kTokenizer);
     return;
   }
   const ChatMessage message{ChatRole::kUser, edited(sound, edits)};

@@ -29,9 +29,9 @@ std::string sound_stream() {
                        true,
                        "any",
                        {1}}));
-  send(link, Request{Request::kRestore});
+  send(link, Request{.kind = Request::kStep, .feeds = {{0, 64}, {3, 1, true}}});
   send(link, store::SaveId{});
-  send(link, store::Layout{64, 3});
+  send(link, attention::Layout{64, 3});
   send(link, Profile{{.name = "GELU"}});
   link.refuse("enough");
 

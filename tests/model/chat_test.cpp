@@ -65,7 +65,7 @@ class ChatFiles : public testing::Test {
 TEST_F(ChatFiles, TheDefaultSystemMessageIsFoundAndOpensEveryConversation) {
   const std::string opening = "<|im_start|>system\nBe a tiny model.<|im_end|>\n<|im_start|>";
   EXPECT_EQ(format().spell(hello_), opening + "user\nhi<|im_end|>\n<|im_start|>assistant\n");
-  EXPECT_EQ(format().opening(tokenizer()), tokenizer().encode(opening));
+  EXPECT_EQ(format().public_prefix(tokenizer()), tokenizer().encode(opening));
   EXPECT_EQ(format(ChatTemplate::kChatMl).spell(hello_), format().spell(hello_));
   EXPECT_EQ(format(ChatTemplate::kPlain).spell(hello_), "User: hi\nAssistant:");
 }
@@ -127,7 +127,7 @@ TEST_F(ChatFiles, ATemplateThatDiffersForOrdinaryTurnsIsRefusedWithItsCause) {
     const ChatFormat refused = format_of(jinja);
     EXPECT_EQ(refused.kind, std::nullopt);
     expect_refusal(refused, hello_, cause);
-    EXPECT_TRUE(refused.opening(tokenizer()).empty());
+    EXPECT_TRUE(refused.public_prefix(tokenizer()).empty());
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "protocol/client.h"
+#include "protocol/group.h"
 #include "protocol/server.h"
 #include "support/seeded.h"
 #include "support/tiny_model.h"
@@ -22,12 +22,20 @@ struct IgnoringObserver final : Observer {
 
 inline void serve(const Server& server, net::Link& link, u64 seed) {
   IgnoringObserver observer;
-  server.serve(link, {}, test::seeded(seed), observer);
+  server.serve(link, {}, u64{1} << 30, test::seeded(seed), observer);
 }
 
-inline Client client_on(net::Link& link, u64 seed) {
-  receive_place(link);
-  return {link, test::seeded(100), test::seeded(seed)};
-}
+/// A client with one group, under the same key every time.
+struct OneGroup {
+  OneGroup(net::Link& link, u64 seed) : client(admitted(link), test::seeded(seed)) {}
+
+  static net::Link& admitted(net::Link& link) {
+    receive_place(link);
+    return link;
+  }
+
+  Client client;
+  Group group{client, test::seeded(100)};
+};
 
 }  // namespace cryptogen::protocol

@@ -23,8 +23,8 @@ class Protocol : public testing::Test {
     Transcript transcript;
     test::run_both(
         [&](net::Link& link) {
-          Client client = client_on(link, seed);
-          body(client);
+          OneGroup party(link, seed);
+          body(party.group);
         },
         [&](net::Link& link) {
           link.observe([&](net::Direction direction, std::span<const u8> message) {
@@ -42,27 +42,27 @@ class Protocol : public testing::Test {
 
 TEST_F(Protocol, PromptsAtTheEdgesOfBlocksAndOfTheContext) {
   const auto oracle = engine::float_decoder(weights);
-  connect(server, 1, [&](Client& client) {
+  connect(server, 1, [&](Group& group) {
     for (const size_t length : {1, 11, 12, 63, 64, 65, 160}) {
       const Tokens prompt = test::random_tokens(length, kTinyShape.vocabulary, length);
-      client.reset();
+      group.reset();
       const size_t count = length == kTinyShape.context ? 1 : 2;
-      test::expect_same_answer(*oracle, prompt, test::generate(client, prompt, count));
+      test::expect_same_answer(*oracle, prompt, test::generate(group, prompt, count));
     }
   });
 }
 
 TEST_F(Protocol, GeneratesAcrossACompaction) {
-  connect(server, 1, [&](Client& client) {
+  connect(server, 1, [&](Group& group) {
     const Tokens prompt = test::random_tokens(12, kTinyShape.vocabulary);
     test::expect_same_answer(*engine::float_decoder(weights), prompt,
-                             test::generate(client, prompt, 68));
+                             test::generate(group, prompt, 68));
   });
 }
 
 TEST_F(Protocol, TwoPromptsOfOneLengthGiveIdenticalMessageSizes) {
   const auto generating = [](const Tokens& prompt) {
-    return [prompt](Client& client) { test::generate(client, prompt, 3); };
+    return [prompt](Group& group) { test::generate(group, prompt, 3); };
   };
   const Transcript first = connect(server, 1, generating(Tokens(13, 0)));
   EXPECT_TRUE(first ==
@@ -72,7 +72,7 @@ TEST_F(Protocol, TwoPromptsOfOneLengthGiveIdenticalMessageSizes) {
 
 TEST_F(Protocol, AShortGenerationIsTheStartOfALongerOne) {
   const auto generating = [](size_t count) {
-    return [count](Client& client) { test::generate(client, Tokens{1, 2}, count); };
+    return [count](Group& group) { test::generate(group, Tokens{1, 2}, count); };
   };
   Transcript shorter = connect(server, 1, generating(1));
   shorter.pop_back();  // the goodbye
@@ -93,7 +93,7 @@ TEST_F(Protocol, NoMaskServesTwiceAcrossARewindARetryOrARestore) {
   const auto with_client = [&](u64 seed, auto body) {
     test::run_both(
         [&](net::Link& link) {
-          Client client = client_on(link, seed);
+          OneGroup party(link, seed);
           link.observe([&](net::Direction way, std::span<const u8> message) {
             std::vector<u64> values(kWords);
             if (way != net::Direction::kSent ||
@@ -103,25 +103,25 @@ TEST_F(Protocol, NoMaskServesTwiceAcrossARewindARetryOrARestore) {
             Reader(message).get_packed(values, rlwe::kShareBits);
             for (const u64 value : values) masks.insert(value >> 6);
           });
-          body(client);
+          body(party.group);
         },
         [&](net::Link& link) { serve(keeping, link, seed + 1); });
   };
   const Tokens token = {7};
   std::optional<store::SaveId> id;
-  with_client(1, [&](Client& client) {
-    client.next_token(token, {});
-    client.rewind(0);
-    client.next_token(token, {});
-    id = client.save({});
-    ASSERT_EQ(client.restore(id.value_or(store::SaveId{})), 1);
-    client.next_token(token, {});
+  with_client(1, [&](Group& group) {
+    group.next_token(token, {});
+    group.rewind(0);
+    group.next_token(token, {});
+    id = group.save(0, {});
+    ASSERT_EQ(group.restore(0, id.value_or(store::SaveId{})), 1);
+    group.next_token(token, {});
   });
   // Another connection under the same prompt cache's key.
-  with_client(3, [&](Client& client) {
-    client.next_token(token, {});
-    ASSERT_EQ(client.restore(id.value_or(store::SaveId{})), 1);
-    client.next_token(token, {});
+  with_client(3, [&](Group& group) {
+    group.next_token(token, {});
+    ASSERT_EQ(group.restore(0, id.value_or(store::SaveId{})), 1);
+    group.next_token(token, {});
   });
   ASSERT_EQ(masks.size(), 5 * kWords);
   EXPECT_EQ(std::set(masks.begin(), masks.end()).size(), masks.size());
@@ -129,7 +129,7 @@ TEST_F(Protocol, NoMaskServesTwiceAcrossARewindARetryOrARestore) {
 
 TEST_F(Protocol, OffsetsChangeNoMessagesSize) {
   const auto choosing = [](const std::vector<double>& offsets) {
-    return [offsets](Client& client) { client.choose(Tokens{1}, offsets, {}); };
+    return [offsets](Group& group) { group.choose(Tokens{1}, offsets, {}); };
   };
   std::vector<double> offsets(kTinyShape.vocabulary, -1e9);
   offsets[5] = 3;
@@ -141,7 +141,7 @@ TEST_F(Protocol, AKeyThatServesAgainRepeatsNoMessage) {
   for (const u64 seed : {1, 3}) {
     test::run_both(
         [&](net::Link& link) {
-          client_on(link, seed).next_token(Tokens{1, 2}, {});
+          OneGroup(link, seed).group.next_token(Tokens{1, 2}, {});
         },
         [&](net::Link& link) {
           link.observe([&](net::Direction way, std::span<const u8> message) {
@@ -156,19 +156,19 @@ TEST_F(Protocol, AKeyThatServesAgainRepeatsNoMessage) {
 }
 
 TEST_F(Protocol, TheHandshakeBringsThePublicFactsAndNoCryptography) {
-  const Transcript transcript = connect(server, 1, [&](Client& client) {
-    EXPECT_EQ(client.config(), weights.config);
-    EXPECT_EQ(client.tokenizer().encode("the cat"), tokenizer.encode("the cat"));
-    EXPECT_FALSE(client.reveals_logits());
+  const Transcript transcript = connect(server, 1, [&](Group& group) {
+    EXPECT_EQ(group.config(), weights.config);
+    EXPECT_EQ(group.client().tokenizer().encode("the cat"), tokenizer.encode("the cat"));
+    EXPECT_FALSE(group.client().offer().reveals_logits);
   });
   EXPECT_EQ(transcript.size(), 3);  // the place, the offer and the goodbye
 }
 
 TEST_F(Protocol, LogitsAreRevealedOnlyIfTheServerAllowsIt) {
   const Tokens prompt = {1, 2};
-  const auto ask = [&](Client& client) {
+  const auto ask = [&](Group& group) {
     EXPECT_LT(test::mean_kl(test::predict(*engine::float_decoder(weights), prompt, 2),
-                            test::predict(client, prompt, 2)),
+                            test::predict(group, prompt, 2)),
               5e-5);
   };
   connect(Server(weights, tokenizer, {.logits = true}, {}), 1, ask);
@@ -180,25 +180,66 @@ TEST_F(Protocol, TheServersClockStaysSecret) {
   Bytes last;
   test::run_both(
       [&](net::Link& link) {
-        Client client = client_on(link, 1);
-        client.next_token(Tokens(1), {});
+        OneGroup party(link, 1);
+        party.group.next_token(Tokens(1), {});
         link.observe([&](net::Direction direction, std::span<const u8> message) {
           if (direction == net::Direction::kReceived) last.assign(message.begin(), message.end());
         });
-        EXPECT_GT(client.profile().at(0).counts[Tally::kNanoseconds], 0);
+        EXPECT_GT(party.client.profile().at(1).counts[Tally::kNanoseconds], 0);
       },
       [&](net::Link& link) { serve(server, link, 2); });
 
   auto [replay, listener] = net::Link::pair();
   replay.send(last);
   const Profile sent = receive_profile(listener);
-  EXPECT_GT(sent.at(0).counts[Tally::kBytes], 0);
-  for (const Tally& tally : sent) EXPECT_EQ(tally.counts[Tally::kNanoseconds], 0);
+  EXPECT_GT(sent.at(1).counts[Tally::kBytes], 0);
+  for (const Tally& tally : sent) {
+    for (const Tally::Count time : Tally::kTimes) EXPECT_EQ(tally.counts[time], 0);
+  }
 }
 
 TEST_F(Protocol, TheServerRefusesMoreTokensThanTheContextHolds) {
-  const auto ask = [](Client& client) { client.next_token(Tokens(kTinyShape.context + 1), {}); };
+  const auto ask = [](Group& group) { group.next_token(Tokens(kTinyShape.context + 1), {}); };
   EXPECT_NE(test::thrown<ProtocolError>([&] { connect(server, 1, ask); }).find("context"),
+            std::string::npos);
+}
+
+TEST_F(Protocol, TheServerRefusesRequestsThatNoClientOfOursMakes) {
+  using Feed = Request::Feed;
+  const auto refusal = [&](const Request& request) {
+    return test::thrown<ProtocolError>([&] {
+      test::run_both(
+          [&](net::Link& link) {
+            OneGroup party(link, 1);
+            party.group.next_token(Tokens{1}, {});
+            send(link, request);
+            link.receive(1);
+          },
+          [&](net::Link& link) { serve(server, link, 2); });
+    });
+  };
+  for (const auto& [request, words] : std::vector<std::pair<Request, std::string>>{
+           {{.kind = Request::kStep, .group = 1}, "not sent"},
+           {{.kind = Request::kKeep, .tokens = 2}, "keep more"},
+           {{.kind = Request::kKeep, .source = engine::kMostSequences}, "unknown"},
+           {{.kind = Request::kStep, .feeds = {{1, 1}, {1, 1}}}, "twice"},
+           {{.kind = Request::kStep, .feeds = {{.tokens = 1, .start = Feed::kFiller}}},
+            "within a text"}}) {
+    EXPECT_NE(refusal(request).find(words), std::string::npos) << words;
+  }
+}
+
+TEST_F(Protocol, TheServerRefusesMoreThanItsRoomHolds) {
+  const auto ask = [](net::Link& link) {
+    OneGroup party(link, 1);
+    const Tokens whole(kTinyShape.context);
+    party.group.step(std::array{engine::Feed{0, whole}, engine::Feed{1, whole}}, {});
+  };
+  const auto with_no_spare = [&](net::Link& link) {
+    IgnoringObserver observer;
+    server.serve(link, {}, 0, test::seeded(2), observer);
+  };
+  EXPECT_NE(test::thrown<ProtocolError>([&] { test::run_both(ask, with_no_spare); }).find("room"),
             std::string::npos);
 }
 
@@ -215,9 +256,10 @@ TEST(Greeting, AnotherVersionIsRefusedNamingBoth) {
 
 TEST(Layout, OneThatNoCacheCouldHaveIsRefused) {
   auto [client, server] = net::Link::pair();
-  send(server, store::Layout{64, 1, 64, 31});
+  send(server, attention::Layout{64, 1, 64, 31});
   EXPECT_EQ(receive_layout(client, 160).size(), 4);
-  for (const store::Layout& layout : {store::Layout{0}, {65}, {64, 64, 33}, store::Layout(5, 1)}) {
+  for (const attention::Layout& layout :
+       {attention::Layout{0}, {65}, {64, 64, 33}, attention::Layout(5, 1)}) {
     send(server, layout);
     EXPECT_THROW(receive_layout(client, 160), ProtocolError);
   }

@@ -9,6 +9,7 @@
 #include <filesystem>
 #include <functional>
 
+#include "base/parallel.h"
 #include "base/text/text.h"
 #include "model/chat/chat_files.h"
 #include "protocol/parties.h"
@@ -56,7 +57,7 @@ using EndStep = std::function<void(std::string_view)>;
 
 // For each step, each operator's bytes and rounds, and the hash of all messages up to there.
 std::string transcript_of(std::string_view name, const model::Weights& weights, LinearMethod linear,
-                          void (*run)(Client&, const EndStep&)) {
+                          void (*run)(Group&, const EndStep&)) {
   const test::TempFolder folder;
   test::write_model(folder.path(), weights);
   const auto tokenizer = model::Tokenizer::read(folder.path());
@@ -70,10 +71,10 @@ std::string transcript_of(std::string_view name, const model::Weights& weights, 
       [&](net::Link& link) {
         link.observe([&](net::Direction way, std::span<const u8> bytes) { hash.add(way, bytes); });
         greet_server(link, credential_of("a key"));
-        Client client = client_on(link, 1);
-        run(client, [&](std::string_view step) {
+        OneGroup party(link, 1);
+        run(party.group, [&](std::string_view step) {
           text += fmt::format("{}: {}\n", name, step);
-          for (const Tally& tally : client.profile()) {
+          for (const Tally& tally : party.client.profile()) {
             text += fmt::format("  {:<14}{:>10} bytes{:>6} rounds\n", tally.name,
                                 tally.counts[Tally::kBytes], tally.counts[Tally::kRounds]);
           }
@@ -87,52 +88,84 @@ std::string transcript_of(std::string_view name, const model::Weights& weights, 
   return text + fmt::format("{}: goodbye\n  {}\n", name, hash.so_far());
 }
 
-void every_request(Client& client, const EndStep& end_step) {
-  const test::Tokens tokens = test::random_tokens(70, client.config().shape.vocabulary);
-  const Token token = client.next_token(std::span(tokens).first(64), {});
-  end_step("set-up and a whole chunk");
-  client.next_token({&token, 1}, {});
+void every_request(Group& group, const EndStep& end_step) {
+  const test::Tokens tokens = test::random_tokens(70, group.config().shape.vocabulary);
+  const Token token = group.next_token(std::span(tokens).first(64), {});
+  end_step("set-up and a whole segment");
+  group.next_token({&token, 1}, {});
   end_step("a token");
 
-  client.next_token(std::span(tokens).last(2), {});
-  client.rewind(66);
-  test::predict(client, std::span(tokens).first(13), 2);
+  group.next_token(std::span(tokens).last(2), {});
+  group.rewind(66);
+  test::predict(group, std::span(tokens).first(13), 2);
   end_step("a rewind, a compaction, a short chunk and revealed logits");
 
-  client.next_token({&token, 1}, {});
-  const store::SaveId id = client.save({}).value();
+  group.next_token({&token, 1}, {});
+  const store::SaveId id = group.save(0, {}).value();
   end_step("a token and a save");
-  EXPECT_EQ(client.restore(id), 80);
-  client.next_token({&token, 1}, {});
-  client.forget(id);
+  EXPECT_EQ(group.restore(0, id), 80);
+  group.next_token({&token, 1}, {});
+  group.client().forget(id);
   end_step("a restore, a token, and forgetting the save");
 
-  client.change_key(test::seeded(101));
-  client.start_with_filler(3);
-  client.next_token(std::span(tokens).first(5), {});
-  end_step("a new key, and a prompt with filler");
+  {
+    Group other(group.client(), test::seeded(101));
+    other.step(std::array{engine::Feed{
+                   .tokens = std::span(tokens).first(5), .chooses = true, .filler = 3}},
+               {});
+    end_step("a second key, and a prompt with filler");
+  }
+  group.keep(1, 0, 70);
+  group.step(std::array{engine::Feed{.sequence = 0, .tokens = {&token, 1}, .chooses = true},
+                        engine::Feed{
+                            .sequence = 1, .tokens = std::span(tokens).first(12), .chooses = true},
+                        engine::Feed{.sequence = 2, .tokens = {&token, 1}}},
+             {});
+  end_step("dropping that key, a copy, and a step of three sequences");
 }
 
-// A chunk of 64 tokens passes one slice of the norm (16,384 elements) and of the activation
-// (32,768), and the second chunk passes one of softmax (131,072).
+// A chunk of 128 tokens passes one slice of the activation (262,144 elements) and of softmax
+// (524,288).
 constexpr model::Shape kSlicedShape{.vocabulary = 300,
                                     .context = 160,
-                                    .width = 272,
-                                    .heads = 20,
+                                    .width = 52,
+                                    .heads = 50,
                                     .blocks = 1,
-                                    .inner = 528,
+                                    .inner = 2056,
                                     .group = 5,
                                     .head_dim = 4};
 
-void long_chat(Client& client, const EndStep& end_step) {
-  const size_t prefix = client.opening().size();
+void long_chat(Group& group, const EndStep& end_step) {
+  const size_t prefix = group.client().public_prefix().size();
   ASSERT_GT(prefix, 8);
-  client.start_with_opening();
-  const Token token = client.next_token(test::random_tokens(133, kSlicedShape.vocabulary), {});
-  end_step("set-up, the public prefix, and three chunks with operators in slices");
-  EXPECT_EQ(client.restore(client.save({}).value()), prefix + 133);
-  client.next_token({&token, 1}, {});
+  const test::Tokens tokens = test::random_tokens(133, kSlicedShape.vocabulary);
+  const Token token = group.step(
+      std::array{engine::Feed{.tokens = tokens, .chooses = true, .public_prefix = true}}, {})[0];
+  end_step("set-up, the public prefix, and two chunks with operators in slices");
+  EXPECT_EQ(group.restore(0, group.save(0, {}).value()), prefix + 133);
+  group.next_token({&token, 1}, {});
   end_step("a save, a restore and a token");
+}
+
+// Both products of attention and every primitive have several pieces, and the OTs several batches.
+void short_chat(Group& group, const EndStep& end_step) {
+  const Token token =
+      group.next_token(test::random_tokens(40, group.config().shape.vocabulary), {});
+  group.next_token({&token, 1}, {});
+  end_step("a prompt and a token");
+}
+
+TEST(Transcript, IsTheSameWithAnyNumberOfThreads) {
+  const auto with_threads = [](size_t threads) {
+    const ThreadLimit limit(threads);
+    EXPECT_EQ(thread_count(), threads);
+    model::Shape shape = test::kTinyLlamaShape;
+    shape.inner = 512;
+    return transcript_of("Llama", test::tiny_llama(shape), LinearMethod::kPrepared, short_chat);
+  };
+  const std::string alone = with_threads(1);
+  EXPECT_EQ(with_threads(2), alone);
+  EXPECT_EQ(with_threads(16), alone);
 }
 
 TEST(Transcript, ChangesOnlyWithTheVersion) {

@@ -80,20 +80,21 @@ TEST_F(Idle, AGenerationIsNotDisplacedBetweenItsSteps) {
   EXPECT_EQ(server.metric(kDisplaced), 0);
 }
 
-// A text starts with a request to empty the cache, which has no answer. The client is displaced as
-// it sends that, having found its connection open.
+// A text starts with a request to drop the last one's key, which has no answer. The client is
+// displaced as it sends that, having found its connection open.
 TEST_F(Idle, BeingDisplacedJustAsARequestLeavesCostsNoRetry) {
   RunningServer server({.model = source(),
                         .reveal_logits = true,
                         .max_clients = 1,
                         .max_waiting = 1,
                         .idle_after = 0s});
-  Bytes rewind(3 * sizeof(u32));
-  rewind[0] = protocol::Request::kRewind;
+  Bytes drop(5 * sizeof(u32));
+  drop[0] = protocol::Request::kDropKey;
   bool is_armed = true;
   Client client = server.connect({.retries = 0});
+  client.generate(some_tokens(1), {.max_tokens = 1});
   client.observe_traffic([&](auto /*direction*/, std::span<const u8> message) {
-    if (std::ranges::equal(message, rewind) && std::exchange(is_armed, false)) server.connect();
+    if (std::ranges::equal(message, drop) && std::exchange(is_armed, false)) server.connect();
   });
 
   const Generation result = client.generate(some_tokens(1), {.max_tokens = 1});

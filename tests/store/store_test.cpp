@@ -4,10 +4,10 @@
 #include <csignal>
 
 #include "base/text/text.h"
-#include "crypto/he/sampling.h"
 #include "model/architecture/fingerprint.h"
 #include "store/cache_file.h"
 #include "store/prompt_file.h"
+#include "support/random_ciphertext.h"
 #include "support/seeded.h"
 #include "support/tiny_model.h"
 
@@ -140,25 +140,22 @@ TEST_F(Saved, ACacheFileComesBackUnderItsOwnNameAlone) {
   const he::Context context;
   const attention::Packing packing(context, 2, 16);
   Prg prg = test::seeded(1);
-  const auto random = [&] {
-    return std::vector{he::Ciphertext{he::sample_uniform(context, context.limbs(), prg),
-                                      he::sample_uniform(context, context.limbs(), prg),
-                                      {}}};
-  };
-  std::array caches = {attention::KvCache(packing, {}), attention::KvCache(packing, {})};
-  for (auto& cache : caches) cache.restore({{64, random(), random()}, {5, random(), random()}});
+  attention::Sequence sequence(context, packing, 2, {});
+  sequence.restore({64, 5}, [&](size_t /*size*/) { return test::random_ciphertext(context, prg); });
 
-  const CacheFile file(context, test::kTinyShape, {1});
-  SealedWriter writer(path, CacheFile::kFormat, file.contents_size(caches));
-  file.write(writer, caches);
+  const CacheFile file(test::kTinyShape.context, {1});
+  SealedWriter writer(path, CacheFile::kFormat, file.contents_size(sequence));
+  file.write(writer, sequence);
   writer.commit();
-  const attention::Segment last = file.read(path).at(1).at(1);
+  attention::Sequence restored(context, packing, 2, {});
+  file.read(path, restored);
+  const attention::Segment last = restored.cache(1).segments().at(1);
   EXPECT_EQ(last.tokens, 5);
-  EXPECT_TRUE(
-      std::ranges::equal(last.values.at(0).c1.words(), caches[1].blocks()[1].values[0].c1.words()));
-  EXPECT_EQ(last.keys.at(0).noise, context.noise().upload());
+  EXPECT_TRUE(std::ranges::equal(last.parts->values.at(0).c1.words(),
+                                 sequence.cache(1).segments()[1].parts->values[0].c1.words()));
+  EXPECT_EQ(last.parts->keys.at(0).noise, context.noise().upload());
 
-  EXPECT_EQ(fault_of([&] { CacheFile(context, test::kTinyShape, {2}).read(path); }),
+  EXPECT_EQ(fault_of([&] { CacheFile(test::kTinyShape.context, {2}).read(path, restored); }),
             Unusable::kDamaged);
   const std::string good = text::read_bytes(path);
   for (const auto& [at, bytes] : {std::pair{52, "\xFF"s},
@@ -167,7 +164,8 @@ TEST_F(Saved, ACacheFileComesBackUnderItsOwnNameAlone) {
                                   {1000, "\1\2"s},
                                   {1000, std::string(20, '\xFF')}}) {
     test::write_file(path, std::string(good).replace(at, bytes.size(), bytes));
-    EXPECT_EQ(fault_of([&] { file.read(path); }), Unusable::kDamaged) << at;
+    EXPECT_EQ(fault_of([&] { file.read(path, restored); }), Unusable::kDamaged) << at;
+    EXPECT_EQ(restored.cache(1).segments().at(1).parts, last.parts);
   }
 }
 

@@ -19,16 +19,21 @@ inline Tokens random_tokens(size_t count, size_t vocabulary, u64 seed = 1) {
   return {words.begin(), words.end()};
 }
 
+inline LogProbabilities log_probabilities(std::span<const float> logits) {
+  const double largest = *std::ranges::max_element(logits);
+  double sum = 0;
+  for (const float logit : logits) sum += std::exp(logit - largest);
+  LogProbabilities row(logits.begin(), logits.end());
+  for (double& value : row) value -= largest + std::log(sum);
+  return row;
+}
+
 /// Feeds `tokens`, and gives the distribution after each of the last `count`.
 inline std::vector<LogProbabilities> predict(engine::Decoder& decoder,
                                              std::span<const Token> tokens, size_t count) {
   std::vector<LogProbabilities> rows;
   const auto sink = [&](std::span<const float> logits) {
-    const double largest = *std::ranges::max_element(logits);
-    double sum = 0;
-    for (const float logit : logits) sum += std::exp(logit - largest);
-    LogProbabilities& row = rows.emplace_back(logits.begin(), logits.end());
-    for (double& value : row) value -= largest + std::log(sum);
+    rows.push_back(log_probabilities(logits));
   };
   decoder.logits(tokens, count, sink, {});
   return rows;

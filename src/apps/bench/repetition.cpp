@@ -15,7 +15,7 @@ class Repetition {
       : session_(&api::Session::of(client)), probes_(&probes) {}
 
   void run(const Workload& workload, const Plan& plan, Samples& samples) {
-    session_->set_up(samples.setup[0].emplace_back().cost, {}, {});
+    session_->set_up_decoder(samples.setup[0].emplace_back().cost);
     for (const auto& [length, phases] : plan) {
       stage_ = fmt::format("context {}", length);
       if (phases.prefill) samples.prefill[length].push_back(prefill(length));
@@ -33,7 +33,7 @@ class Repetition {
  private:
   Sample measure(const api::Session::Work& work) {
     Sample sample;
-    session_->run(sample.cost, {}, [&](engine::Decoder& decoder) {
+    session_->run(sample.cost, [&](engine::Decoder& decoder) {
       work(decoder);
       sample.cache_bytes = decoder.cache_bytes();
     });
@@ -50,9 +50,9 @@ class Repetition {
     });
   }
 
-  // Keeping whole blocks only leaves the cache as one prompt of that length would.
+  // Keeping whole segments only leaves the cache as one prompt of that length would.
   void bring_cache_to(size_t length) {
-    const size_t kept = prefilled_ / attention::kBlockTokens * attention::kBlockTokens;
+    const size_t kept = prefilled_ / attention::kSegmentTokens * attention::kSegmentTokens;
     measure([&](engine::Decoder& decoder) { feed(decoder, length - decoder.rewind(kept)); });
     prefilled_ = length;
   }

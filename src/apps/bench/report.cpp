@@ -66,14 +66,17 @@ std::string operator_table(const BenchRow& row) {
 
 std::string to_markdown(const BenchReport& report) {
   std::string text =
-      "| phase | context | tokens | passes | seconds | MB | rounds | cache MB |\n"
-      "|---|--:|--:|--:|--:|--:|--:|--:|\n";
+      "| phase | context | tokens | passes | seconds | MB | rounds | cache MB | serial |\n"
+      "|---|--:|--:|--:|--:|--:|--:|--:|--:|\n";
   for (const BenchRow& row : report.rows) {
-    text += fmt::format("| {} | {} | {} | {} | {:.0f} |\n", row.phase, row.context, row.tokens,
-                        cells(row.costs), static_cast<double>(row.cache_bytes) / 1e6);
+    text += fmt::format("| {} | {} | {} | {} | {:.0f} | {} |\n", row.phase, row.context, row.tokens,
+                        cells(row.costs), static_cast<double>(row.cache_bytes) / 1e6,
+                        row.serial_share ? fmt::format("{:.1f}%", 100 * *row.serial_share) : "");
   }
-  text += fmt::format("\nThe median of {} (and the range). Decode is for one token.\n\n",
-                      report.repetitions);
+  text += fmt::format(
+      "\nThe median of {} (and the range). Decode is for one token. Serial is the share of the "
+      "work that no second thread can take.\n\n",
+      report.repetitions);
   text += fmt::format("- model: {}{}\n", report.subject,
                       report.kv_cache ? "" : ", without the KV cache");
   text += fmt::format("- CPU: {}, {} threads\n", report.cpu, report.threads);
@@ -101,7 +104,7 @@ std::string to_csv(const BenchReport& report) {
       ",model,cpu,threads,vector_target,server_vector_target,repetitions,server_startup_seconds,"
       "server_peak_bytes,client_peak_bytes,aes_target,kv_cache,cache_bytes";
   for (const auto& column : kOperationCounts) text += fmt::format(",{}", column.first);
-  text += '\n';
+  text += ",serial_share\n";
 
   const std::string metadata = fmt::format(
       "{},{},{},{},{},{},{},{},{},{},{},{}", csv_field(report.pass_seconds),
@@ -115,7 +118,7 @@ std::string to_csv(const BenchReport& report) {
   };
   for (const BenchRow& row : report.rows) {
     start_line(row.phase, row, row.costs);
-    text += std::string(kOperationCounts.size(), ',') + '\n';
+    text += std::string(kOperationCounts.size() + 1, ',') + csv_field(row.serial_share) + '\n';
   }
   for (const BenchRow& row : report.rows) {
     for (const OperatorRow& part : row.operators) {
@@ -123,7 +126,7 @@ std::string to_csv(const BenchReport& report) {
       for (const auto& column : kOperationCounts) {
         text += fmt::format(",{}", part.counts[column.second]);
       }
-      text += '\n';
+      text += ",\n";
     }
   }
   return text;

@@ -40,6 +40,21 @@ OperatorRow summarise(const std::string& name, std::span<const Sample> runs, dou
   return row;
 }
 
+std::optional<double> serial_share_of(std::span<const Sample> runs) {
+  std::vector<double> shares;
+  for (const Sample& run : runs) {
+    double serial = 0;
+    double spread = 0;
+    for (const Tally& tally : run.profile) {
+      serial += static_cast<double>(tally.counts[Tally::kSerialNanoseconds]);
+      spread += static_cast<double>(tally.counts[Tally::kSpreadNanoseconds]);
+    }
+    if (serial + spread == 0) return std::nullopt;
+    shares.push_back(serial / (serial + spread));
+  }
+  return Spread::of(shares).median;
+}
+
 }  // namespace
 
 Spread Spread::of(std::vector<double> samples) {
@@ -65,7 +80,8 @@ BenchRow BenchRow::of(std::string phase, size_t context, size_t tokens,
           .costs = summarise(costs, steps, pass_seconds),
           .cache_bytes = runs[0].cache_bytes,
           .server_peak_bytes = runs[0].server_peak_bytes,
-          .operators = std::move(operators)};
+          .operators = std::move(operators),
+          .serial_share = serial_share_of(runs)};
 }
 
 }  // namespace cryptogen::bench

@@ -47,7 +47,7 @@ constexpr std::array<std::pair<const char*, Tally::Count>, 6> kOperationCounts =
 struct OperatorRow {
   std::string name;
   Costs costs;
-  std::array<double, Tally::kCounts> counts{};  // Medians.
+  std::array<double, Tally::kCounts> counts{};  // Medians. The times of work are both parties'.
 };
 
 /// One phase over all repetitions. Decode's costs are for one token; the others' are the whole.
@@ -62,6 +62,10 @@ struct BenchRow {
   u64 cache_bytes = 0;                   // When it ends.
   std::optional<u64> server_peak_bytes;  // Up to then, in the first repetition.
   std::vector<OperatorRow> operators;
+
+  /// The part of the work that no second thread can take, in the median. It counts both parties'
+  /// if the server reveals its timings.
+  std::optional<double> serial_share;
 };
 
 }  // namespace cryptogen::bench

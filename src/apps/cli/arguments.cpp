@@ -6,6 +6,7 @@
 #include <span>
 
 #include "apps/cli/option_kinds.h"
+#include "apps/gateway/shared_client.h"
 
 namespace cryptogen::cli {
 namespace {
@@ -164,6 +165,34 @@ void add_grammar(CLI::App& app, GrammarSource& source) {
   }
 }
 
+// For the commands that take OpenAI's requests.
+template <class Command>
+void add_requests(CLI::App& app, Command& command) {
+  add_no_public_prefix(app, command.no_public_prefix);
+  app.add_flag("--enable-auto-tool-choice", command.enable_auto_tool_choice,
+               "With tool_choice auto, show the tools and let the model call one");
+  command.placement.client.parallel = 4;
+  add_number(app, "--parallel", command.placement.client.parallel,
+             "Sequences in one step, and conversations kept; also -np", 1,
+             gateway::SharedClient::kMostParallel)
+      ->capture_default_str();
+  add_context(app, command.placement.context);
+  add_engine(app, command.placement);
+  add_server(app, command.placement);
+  add_recovery(app, command.placement);
+  add_pad(app, command.placement);
+}
+
+void describe(CLI::App& app, Batch& command) {
+  add_path(app, "-i,--input-file", command.input, "Requests, in OpenAI's batch format; - is stdin")
+      ->required();
+  add_path(app, "-o,--output-file", command.output,
+           "Results, likewise; another run goes on where this one ended")
+      ->required();
+  add_requests(app, command);
+  app.get_option("--model")->default_str(Chat::kDefaultModel);
+}
+
 void describe(CLI::App& app, Gateway& command) {
   app.add_option("--host", command.host, "A loopback address to listen on")
       ->type_name("HOST")
@@ -173,14 +202,7 @@ void describe(CLI::App& app, Gateway& command) {
       app, "--allow-origin", [&command](const std::string& url) { command.origins.push_back(url); },
       "Let pages from this origin call it")
       ->type_name("URL");
-  add_no_public_prefix(app, command.no_public_prefix);
-  app.add_flag("--enable-auto-tool-choice", command.enable_auto_tool_choice,
-               "With tool_choice auto, show the tools and let the model call one");
-  add_context(app, command.placement.context);
-  add_engine(app, command.placement);
-  add_server(app, command.placement);
-  add_recovery(app, command.placement);
-  add_pad(app, command.placement);
+  add_requests(app, command);
 }
 
 void add_generation(CLI::App& app, Generate& command) {
@@ -345,8 +367,13 @@ void add_commands(CLI::App& app, Invocation& invocation) {
   CLI::App& chat =
       add_command<Chat>(app, invocation, "chat", "Hold a conversation that the server never sees",
                         "-p \"What is the capital of France?\"");
-  chat.preparse_callback(
-      [&invocation](size_t) { invocation.common.model.name = Chat::kDefaultModel; });
+  CLI::App& batch =
+      add_command<Batch>(app, invocation, "batch", "Answer a file of requests, several at once",
+                         "-i requests.jsonl -o results.jsonl");
+  for (CLI::App* command : {&chat, &batch}) {
+    command->preparse_callback(
+        [&invocation](size_t) { invocation.common.model.name = Chat::kDefaultModel; });
+  }
   add_command<Serve>(app, invocation, "serve", "Serve a model whose weights clients never see",
                      "-m distilbert/distilgpt2 --port 7878");
   add_command<Gateway>(app, invocation, "gateway", "Offer OpenAI's API and a page, on this machine",
@@ -364,7 +391,7 @@ void add_commands(CLI::App& app, Invocation& invocation) {
 // Last first, as CLI11 takes them. It has no names of two letters after one dash.
 std::vector<std::string> words_of(std::span<const char* const> arguments) {
   std::vector<std::string> words(arguments.begin(), arguments.end());
-  if (!words.empty() && words[0] == "serve") {
+  if (!words.empty() && (words[0] == "serve" || words[0] == "gateway" || words[0] == "batch")) {
     std::ranges::replace(words, std::string("-np"), std::string("--parallel"));
   }
   std::ranges::reverse(words);

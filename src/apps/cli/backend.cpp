@@ -60,14 +60,25 @@ std::optional<Client> Backend::connect_elsewhere() const {
   return Client::connect(*placement_.server, options_);
 }
 
+void Backend::show(std::string_view stage, u64 done, u64 total, std::string_view remark) {
+  const std::string outlook = stage == "prefill" ? forecast_.update(done, total, bytes_) : "";
+  console_.show(stage, done, total, remark.empty() ? outlook : remark);
+}
+
 Client Backend::connect() {
+  Client client = make_client();
+  client.observe_traffic([this](auto /*direction*/, auto message) { bytes_ += message.size(); });
+  return client;
+}
+
+Client Backend::make_client() {
   auto remote = greeted_ ? std::exchange(greeted_, std::nullopt) : connect_elsewhere();
   if (remote) return std::move(*remote);
 
   const LinearMethod linear = placement_.linear.value_or(LinearMethod::kPrepared);
   if (placement_.clear) {
     Client client = Client::in_the_clear(api::pin_to_cache(source_), *placement_.clear,
-                                         console_.progress(), linear);
+                                         console_.progress(), linear, options_.parallel);
     console_.note(fmt::format("the {} engine runs in the clear: this run is not private",
                               placement_.clear == ClearEngine::kFixed ? "fixed" : "float"));
     return client;

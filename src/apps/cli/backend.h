@@ -1,9 +1,11 @@
 #pragma once
 
+#include <atomic>
 #include <optional>
 
 #include "apps/cli/commands.h"
 #include "apps/cli/own_server.h"
+#include "apps/gateway/forecast.h"
 #include "store/orphan_pruner.h"
 
 namespace cryptogen::cli {
@@ -29,11 +31,16 @@ class Backend {
   /// A client that has made no request yet. It must be gone before the backend is.
   Client connect();
 
+  /// For a generation on that client: the stage, and for a prefill what it has cost and will cost.
+  /// `remark` goes in place of that, unless it is empty.
+  void show(std::string_view stage, u64 done, u64 total, std::string_view remark = {});
+
   /// Empty unless `connect` has started one.
   const std::optional<OwnServer>& own_server() const { return own_server_; }
 
  private:
   std::optional<Client> connect_elsewhere() const;
+  Client make_client();
 
   const Placement& placement_;
   const Common& common_;
@@ -44,6 +51,8 @@ class Backend {
 
   std::optional<Client> greeted_;  // The connection that brought the model's facts, until used.
   ModelInfo model_;
+  gateway::PromptForecast forecast_{model_.shape()};
+  std::atomic<u64> bytes_ = 0;
   std::optional<store::OrphanPruner> pruner_;
   std::optional<OwnServer> own_server_;
 };

@@ -64,7 +64,7 @@ class Conversation {
       : console_(console),
         json_(common.json || command.turn.logprobs > 0),
         start_(first_messages(command)),
-        options_(options_of(command.turn, console)),
+        options_(options_of(command.turn)),
         backend_(command.turn.placement, common, needs_of(options_), console),
         limit_(model()) {
     options_.reuse_cache = true;
@@ -130,7 +130,7 @@ class Conversation {
     GenerateOptions options = options_;
     options.soft_stop = stop;
     options.progress = [&](std::string_view stage, u64 done, u64 total) {
-      console_.show(stage, done, total, stop.stop_requested() ? kStopping : "");
+      backend_.show(stage, done, total, stop.stop_requested() ? kStopping : "");
     };
     bool may_skip_space = model().chat_template() == ChatTemplate::kPlain && !options.grammar;
     // During the prefill its bar gives the notice.

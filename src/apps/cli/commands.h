@@ -89,6 +89,14 @@ struct Gateway {
   bool enable_auto_tool_choice = false;
 };
 
+struct Batch {
+  Placement placement;
+  std::filesystem::path input;
+  std::filesystem::path output;
+  bool no_public_prefix = false;
+  bool enable_auto_tool_choice = false;
+};
+
 struct Serve {
   std::string host = "127.0.0.1";
   std::uint16_t port = 7878;
@@ -138,13 +146,14 @@ struct TimePass {
   std::vector<size_t> sizes;
 };
 
-using Command =
-    std::variant<Generate, Chat, Serve, Gateway, Tokenize, Score, Bench, ServeParent, TimePass>;
+using Command = std::variant<Generate, Chat, Serve, Gateway, Batch, Tokenize, Score, Bench,
+                             ServeParent, TimePass>;
 
 void run(const Generate& command, const Common& common, Console& console);
 void run(const Chat& command, const Common& common, Console& console);
 void run(const Serve& command, const Common& common, Console& console);
 void run(const Gateway& command, const Common& common, Console& console);
+void run(const Batch& command, const Common& common, Console& console);
 void run(const Tokenize& command, const Common& common, Console& console);
 void run(const Score& command, const Common& common, Console& console);
 void run(const Bench& command, const Common& common, Console& console);

@@ -64,17 +64,20 @@ void Console::print(std::string_view text) {
     if (errno == EPIPE) throw OutputClosed();
     throw Error(fmt::format("cannot write the output: {}", os::last_error()));
   }
+  const std::scoped_lock lock(mutex_);
   line_open_ = interleaved_ && !text.ends_with('\n');
 }
 
 void Console::echo(std::string_view text) {
   if (verbosity_ == Verbosity::kQuiet || !terminal_ || isatty(STDOUT_FILENO) == 0) return;
+  const std::scoped_lock lock(mutex_);
   end_line();
   write_aside(fmt::format("\n\x1b[2m{}\x1b[0m", one_line(text)));
   line_open_ = true;
 }
 
 void Console::announce(std::string_view text) {
+  const std::scoped_lock lock(mutex_);
   end_line();
   write_aside(one_line(text) + '\n');
 }
@@ -89,6 +92,7 @@ void Console::detail(std::string_view text) {
 
 void Console::show(std::string_view stage, u64 done, u64 total, std::string_view remark) {
   if (verbosity_ == Verbosity::kQuiet) return;
+  const std::scoped_lock lock(mutex_);
   const auto now = Clock::now();
   const bool starts = stage != stage_;
   const bool ends = done >= total;
@@ -120,6 +124,7 @@ void Console::show(std::string_view stage, u64 done, u64 total, std::string_view
 
 Progress Console::progress() {
   return [this](std::string_view stage, u64 done, u64 total) {
+    const std::scoped_lock lock(mutex_);
     // A stage that ends without having started is a notice, which a bar would cut short.
     if (done < total || stage == stage_) return show(stage, done, total);
     if (notices_.emplace(stage).second) note(stage);

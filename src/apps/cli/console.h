@@ -1,8 +1,8 @@
 #pragma once
 
-#include <atomic>
 #include <chrono>
 #include <exception>
+#include <mutex>
 #include <set>
 #include <string>
 #include <string_view>
@@ -17,8 +17,7 @@ enum class Verbosity { kQuiet, kNormal, kVerbose };
 /// Whoever read standard output has had enough, as `head` soon has. It is no failure.
 class OutputClosed : public std::exception {};
 
-/// Results go to standard output, and all else to standard error. One thread at a time,
-/// except that any may write whole lines once no bar or echo is open.
+/// Results go to standard output, and all else to standard error. Threads may share it.
 class Console {
  public:
   Console();
@@ -53,8 +52,9 @@ class Console {
   Verbosity verbosity_ = Verbosity::kNormal;
   bool terminal_;     // Whether standard error is a terminal that can redraw a line.
   bool interleaved_;  // Whether both streams end up before the same eyes.
-  std::atomic<bool> line_open_ = false;
 
+  std::recursive_mutex mutex_;  // For the rest.
+  bool line_open_ = false;
   std::set<std::string> notices_;
   std::string stage_;  // Empty between stages.
   Clock::time_point stage_start_;

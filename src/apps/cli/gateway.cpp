@@ -21,8 +21,8 @@ void run(const Gateway& command, const Common& common, Console& console) {
   // Whoever runs a server of their own has the weights, so its logits may as well be at hand.
   backend.emplace(command.placement, common, Needs{.logits = true}, console);
   gateway.describe(backend->model());
-  gateway::Engine::Hooks hooks{.log = [&](std::string_view line) { console.note(line); },
-                               .progress = console.progress()};
+  const auto note = [&](std::string_view line) { console.note(line); };
+  gateway::SharedClient::Hooks hooks{.log = note, .notice = note, .progress = console.progress()};
   // Another's server may come back, but the gateway's own will not.
   if (!command.placement.server) hooks.on_server_gone = [&] { ending.request_stop(); };
   gateway.start(backend->connect(), std::move(hooks));

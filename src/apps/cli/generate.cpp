@@ -12,8 +12,11 @@ namespace cryptogen::cli {
 void run(const Generate& command, const Common& common, Console& console) {
   const bool json = common.json || command.logprobs > 0;
   const std::string text = read_prompt(command.prompt, console);
-  const GenerateOptions options = options_of(command, console);
+  GenerateOptions options = options_of(command);
   Backend backend(command.placement, common, needs_of(options), console);
+  options.progress = [&](std::string_view stage, u64 done, u64 total) {
+    backend.show(stage, done, total);
+  };
   SizeLimit(backend.model()).check(text.size());
   const std::vector<Token> prompt = backend.model().tokenize_prompt(text);
   backend.check_prompt(prompt);

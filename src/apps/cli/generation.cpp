@@ -55,13 +55,11 @@ std::optional<Grammar> grammar_of(const GrammarSource& source) {
 
 }  // namespace
 
-GenerateOptions options_of(const Generate& command, Console& console) {
+GenerateOptions options_of(const Generate& command) {
   return {.max_tokens = command.max_tokens < 0 ? std::numeric_limits<size_t>::max()
                                                : static_cast<size_t>(command.max_tokens),
           .ignore_end_of_text = command.ignore_eos,
           .logprobs = command.logprobs,
-          .progress = [&console](std::string_view stage, u64 done,
-                                 u64 total) { console.show(stage, done, total); },
           .kv_cache = !command.no_kv_cache,
           .sampling = command.sampling,
           .stop_strings = command.stop_strings,

@@ -6,7 +6,7 @@
 
 namespace cryptogen::cli {
 
-GenerateOptions options_of(const Generate& command, Console& console);
+GenerateOptions options_of(const Generate& command);
 Needs needs_of(const GenerateOptions& options);
 
 class UnfinishedReply : public Error {

@@ -58,6 +58,7 @@ Json json_of(const bench::BenchRow& row) {
   add_costs(object, row.costs);
   object["cache_bytes"] = row.cache_bytes;
   object["server_peak_bytes"] = json_of(row.server_peak_bytes);
+  object["serial_share"] = json_of(row.serial_share);
   object["operators"] = Json::array();
   for (const bench::OperatorRow& part : row.operators) object["operators"] += json_of(part);
   return object;

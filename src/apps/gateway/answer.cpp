@@ -171,17 +171,22 @@ Json heading(const Job& job, const std::string& model) {
 }
 
 // Passes `take` each choice, or each part of one if the job streams, and returns the usage.
-Json run_choices(Engine& engine, const Job& job, const std::function<void(Json)>& take) {
+Json answer_choices(SharedClient& client, const Job& job, const std::function<void(Json)>& take) {
   size_t prompt_tokens = 0;
   size_t cached_tokens = 0;
   size_t generated_tokens = 0;
   u64 traffic = 0;
-  for (size_t index = 0; index < job.prompts.size() * job.choices; ++index) {
-    Choice choice(job, engine.model(), index);
-    const Generation result = run_choice(engine, job, index, [&](const Generation& so_far) {
-      if (job.stream) take(choice.take(so_far, false));
-    });
-    take(choice.take(result, true));
+  std::vector<Choice> choices;
+  while (choices.size() < job.prompts.size() * job.choices) {
+    choices.emplace_back(job, client.model(), choices.size());
+  }
+  const std::vector<Generation> results =
+      run_choices(client, job, [&](size_t index, const Generation& so_far) {
+        if (job.stream) take(choices[index].take(so_far, false));
+      });
+  for (size_t index = 0; index < results.size(); ++index) {
+    const Generation& result = results[index];
+    take(choices[index].take(result, true));
 
     generated_tokens += result.tokens.size();
     traffic += traffic_of(result);
@@ -198,24 +203,28 @@ Json run_choices(Engine& engine, const Job& job, const std::function<void(Json)>
 
 }  // namespace
 
-Generation run_choice(Engine& engine, const Job& job, size_t index,
-                      std::function<void(const Generation& so_far)> on_step) {
-  GenerateOptions options = job.options;
-  if (options.sampling.seed) *options.sampling.seed += index % job.choices;
-  options.on_step = std::move(on_step);
-  Generation result = engine.generate(*job.turn, job.prompts[index / job.choices].tokens, options);
-  std::vector<ChatMessage> cached;
-  if (job.route != Route::kCompletions && !options.ephemeral) {
-    cached = job.messages;
-    if (!job.continues_reply && !options.grammar)
-      cached.push_back(engine.model().chat_reply(result));
+std::vector<Generation> run_choices(SharedClient& client, const Job& job, const OnStep& on_step) {
+  std::vector<GenerationRequest> requests;
+  for (size_t index = 0; index < job.prompts.size() * job.choices; ++index) {
+    GenerateOptions options = job.options;
+    if (options.sampling.seed) *options.sampling.seed += index % job.choices;
+    options.on_step = [&on_step, index](const Generation& so_far) { on_step(index, so_far); };
+    requests.push_back({job.prompts[index / job.choices].tokens, std::move(options)});
   }
-  engine.own_replies().remember(options.cache_label, std::move(cached));
-  if (result.finish_reason == FinishReason::kCancelled) {
-    throw ConnectionError("the generation was cancelled");
+  std::vector<Generation> results =
+      client.generate(*job.turn, std::move(requests), job.options.stop);
+  for (const Generation& result : results) {
+    std::vector<ChatMessage> cached;
+    if (job.route != Route::kCompletions && !job.options.ephemeral) {
+      cached = job.messages;
+      if (!job.continues_reply && !job.options.grammar) {
+        cached.push_back(client.model().chat_reply(result));
+      }
+    }
+    client.own_replies().remember(job.options.cache_label, std::move(cached));
   }
-  if (job.tools.choice == ToolChoice::kDeclined) engine.note_declined_tools();
-  return result;
+  if (job.tools.choice == ToolChoice::kDeclined) client.note_declined_tools();
+  return results;
 }
 
 std::string random_id() {
@@ -223,19 +232,19 @@ std::string random_id() {
   return fmt::format("{:02x}", fmt::join(std::span(id).first(12), ""));
 }
 
-Json answer(Engine& engine, const Job& job) {
-  Json whole = heading(job, engine.model().name());
+Json answer(SharedClient& client, const Job& job) {
+  Json whole = heading(job, client.model().name());
   Json usage =
-      run_choices(engine, job, [&](Json choice) { whole["choices"] += std::move(choice); });
+      answer_choices(client, job, [&](Json choice) { whole["choices"] += std::move(choice); });
   whole["usage"] = std::move(usage);
   return whole;
 }
 
-void stream_answer(Engine& engine, const Job& job,
+void stream_answer(SharedClient& client, const Job& job,
                    const std::function<void(const Json& chunk)>& send) {
-  Json empty = heading(job, engine.model().name());
+  Json empty = heading(job, client.model().name());
   if (job.stream_usage) empty["usage"] = nullptr;
-  Json usage = run_choices(engine, job, [&](Json part) {
+  Json usage = answer_choices(client, job, [&](Json part) {
     Json chunk = empty;
     chunk["choices"] += std::move(part);
     send(chunk);

@@ -17,8 +17,6 @@
 namespace cryptogen::gateway {
 namespace {
 
-constexpr size_t kBodyLimit = size_t{1} << 20;
-
 bool matches(std::string_view pattern, std::string_view path) {
   return pattern.ends_with('*') ? path.starts_with(pattern.substr(0, pattern.size() - 1))
                                 : path == pattern;
@@ -32,15 +30,16 @@ http::Response asset(std::string_view type, std::string_view text) {
                        "frame-ancestors 'none'"}}};
 }
 
-Json state_of(const Engine& engine) {
-  const Activity now = engine.activity();
-  return {{"model", engine.model().name()},
-          {"context", engine.model().shape().context},
-          {"chats", has_chat_format(engine.model())},
-          {"private", engine.is_private()},
+Json state_of(const SharedClient& client) {
+  const Activity now = client.activity();
+  return {{"model", client.model().name()},
+          {"context", client.model().shape().context},
+          {"chats", has_chat_format(client.model())},
+          {"private", client.is_private()},
           {"stage", now.stage},
           {"done", now.done},
           {"total", now.total},
+          {"forecast", now.forecast},
           {"prompt_tokens", now.prompt_tokens},
           {"cached_tokens", now.cached_tokens},
           {"generated_tokens", now.generated_tokens},
@@ -69,7 +68,7 @@ Gateway::Gateway(const std::string& host, std::uint16_t port,
 }
 
 Gateway::~Gateway() {
-  if (engine_) engine_->begin_shutdown();
+  if (client_) client_->begin_shutdown();
 }
 
 void Gateway::describe(const ModelInfo& model) {
@@ -77,8 +76,8 @@ void Gateway::describe(const ModelInfo& model) {
   stage_ = Stage::kDescribed;
 }
 
-void Gateway::start(Client client, Engine::Hooks hooks) {
-  engine_ = std::make_unique<Engine>(std::move(client), std::move(hooks));
+void Gateway::start(Client client, SharedClient::Hooks hooks) {
+  client_ = std::make_unique<SharedClient>(std::move(client), std::move(hooks));
   stage_ = Stage::kReady;
 }
 
@@ -108,7 +107,7 @@ std::vector<Gateway::Endpoint> Gateway::endpoints() const {
       {"GET", "/", kListening, [](Request) { return asset("html", kPageHtml); }},
       {"GET", "/page/page.css", kListening, [](Request) { return asset("css", kPageCss); }},
       {"GET", "/page/page.js", kListening, [](Request) { return asset("javascript", kPageJs); }},
-      {"GET", "/page/state", kReady, [this](Request) { return success(state_of(*engine_)); }},
+      {"GET", "/page/state", kReady, [this](Request) { return success(state_of(*client_)); }},
   };
 }
 
@@ -141,16 +140,16 @@ http::Response Gateway::handle(const http::Request& request) const {
 }
 
 http::Response Gateway::complete(Route route, const http::Request& request) const {
-  Job job = parse_job(route, request.body, policy_, *engine_);
+  Job job = parse_job(route, request.body, policy_, *client_);
   job.options.stop = request.abandoned;
   // Before any status has gone, so that a full queue gives a stream its 503 too.
-  job.turn = engine_->join_queue();
+  job.turn = client_->join_queue();
   if (route == Route::kResponses) {
-    if (!job.stream) return deliver_whole([this, job] { return respond(*engine_, job); });
-    return deliver_events([this, job](const SendEvent& send) { respond(*engine_, job, send); });
+    if (!job.stream) return deliver_whole([this, job] { return respond(*client_, job); });
+    return deliver_events([this, job](const SendEvent& send) { respond(*client_, job, send); });
   }
-  if (!job.stream) return deliver_whole([this, job] { return answer(*engine_, job); });
-  return deliver_events([this, job](const SendEvent& send) { stream_answer(*engine_, job, send); });
+  if (!job.stream) return deliver_whole([this, job] { return answer(*client_, job); });
+  return deliver_events([this, job](const SendEvent& send) { stream_answer(*client_, job, send); });
 }
 
 http::Response Gateway::find_model(std::string_view path) const {
@@ -164,7 +163,7 @@ http::Response Gateway::health() const {
     return http::Response{.status = status, .body = text_of({{"status", word}})};
   };
   if (stage_ != Stage::kReady) return report(503, "loading");
-  return engine_->server_is_up() ? report(200, "ready") : report(503, "unavailable");
+  return client_->server_is_up() ? report(200, "ready") : report(503, "unavailable");
 }
 
 // OpenAI's object has no context length, so it goes under the names that other servers give it.

@@ -6,10 +6,10 @@
 #include <string>
 #include <vector>
 
-#include "apps/gateway/engine.h"
 #include "apps/gateway/job.h"
 #include "apps/gateway/origins.h"
 #include "apps/gateway/reply.h"
+#include "apps/gateway/shared_client.h"
 #include "cryptogen/client.h"
 #include "net/http/server.h"
 
@@ -29,8 +29,8 @@ class Gateway {
   /// Opens the routes that need no weights. Call it once, before `start`.
   void describe(const ModelInfo& model);
 
-  /// See Engine. Call it once.
-  void start(Client client, Engine::Hooks hooks);
+  /// See SharedClient. Call it once.
+  void start(Client client, SharedClient::Hooks hooks);
 
  private:
   enum class Stage { kListening, kDescribed, kReady };
@@ -57,7 +57,7 @@ class Gateway {
   std::time_t created_ = std::time(nullptr);
   std::atomic<Stage> stage_ = Stage::kListening;  // Says which of the next two may be read.
   std::unique_ptr<const ModelInfo> model_;
-  std::unique_ptr<Engine> engine_;
+  std::unique_ptr<SharedClient> client_;
   std::optional<http::Server> site_;  // Last, so that its threads end before what they use.
 };
 

@@ -79,7 +79,7 @@ void read_caching(Fields& fields, GenerateOptions& options) {
     if (!key.is_string()) wrong("prompt_cache_key", "a string");
     options.cache_label = key;
   }
-  // A text is kept until the next one replaces it, however long a caller would like.
+  // A text is kept until another needs its place, however long a caller would like.
   fields.ignore({"prompt_cache_retention"});
   if (Value hints = fields.take("prompt_cache_options"); !hints.is_null()) {
     Fields cache(std::move(hints), "prompt_cache_options");
@@ -243,12 +243,12 @@ const char* prompt_field(Route route) {
   return std::array{"prompt", "messages", "input"}.at(static_cast<size_t>(route));
 }
 
-void format_messages(Engine& engine, Job& job) {
-  const ModelInfo& model = engine.model();
+void format_messages(SharedClient& client, Job& job) {
+  const ModelInfo& model = client.model();
   show_tools(job.tools, job.messages);
   const auto ended =
       std::span(job.messages).first(job.messages.size() - (job.continues_reply ? 1 : 0));
-  if (!job.options.ephemeral) engine.own_replies().restore(job.options.cache_label, ended);
+  if (!job.options.ephemeral) client.own_replies().restore(job.options.cache_label, ended);
   try {
     job.prompts.push_back({.tokens = job.continues_reply ? model.format_continued_chat(job.messages)
                                                          : model.format_chat(job.messages)});
@@ -274,10 +274,10 @@ void require_no_logits(const GenerateOptions& options) {
   }
 }
 
-void check_prompt(const std::vector<Token>& prompt, const Job& job, const Engine& engine) {
-  const ModelInfo& model = engine.model();
+void check_prompt(const std::vector<Token>& prompt, const Job& job, const SharedClient& client) {
+  const ModelInfo& model = client.model();
   const char* const name = prompt_field(job.route);
-  const size_t most = engine.pad() > 0 ? engine.pad() : model.shape().context;
+  const size_t most = client.pad() > 0 ? client.pad() : model.shape().context;
   if (prompt.size() > most) {
     // LangChain and LiteLLM know this error by these very words.
     throw BadRequest(
@@ -299,8 +299,8 @@ bool has_chat_format(const ModelInfo& model) {
   return model.chat_template().value_or(ChatTemplate::kPlain) != ChatTemplate::kPlain;
 }
 
-Job parse_job(Route route, std::string_view body, const Policy& policy, Engine& engine) {
-  const ModelInfo& model = engine.model();
+Job parse_job(Route route, std::string_view body, const Policy& policy, SharedClient& client) {
+  const ModelInfo& model = client.model();
   Fields fields = Fields::parse(body);
   Job job{.route = route,
           .choices = fields.count("n", 1, kMaxChoices).value_or(1),
@@ -316,7 +316,7 @@ Job parse_job(Route route, std::string_view body, const Policy& policy, Engine& 
     job.options.public_prefix = policy.public_prefix;
   }
   read_grammar(fields, OrderedBody(body), policy, job);
-  if (route != Route::kCompletions) format_messages(engine, job);
+  if (route != Route::kCompletions) format_messages(client, job);
   allow_idle_samplers(fields);
   // The text has no special token, unless it goes on past an end token.
   if (!job.options.ignore_end_of_text) fields.allow("skip_special_tokens", {true});
@@ -327,8 +327,8 @@ Job parse_job(Route route, std::string_view body, const Policy& policy, Engine& 
   if (job.prompts.size() * job.choices > kMaxChoices) {
     wrong("n", fmt::format("at most {} for all the prompts together", kMaxChoices));
   }
-  if (!engine.has_logits()) require_no_logits(job.options);
-  for (const Prompt& prompt : job.prompts) check_prompt(prompt.tokens, job, engine);
+  if (!client.has_logits()) require_no_logits(job.options);
+  for (const Prompt& prompt : job.prompts) check_prompt(prompt.tokens, job, client);
   return job;
 }
 

@@ -5,13 +5,16 @@
 #include <string_view>
 #include <vector>
 
-#include "apps/gateway/engine.h"
+#include "apps/gateway/shared_client.h"
 #include "apps/gateway/tools.h"
 #include "cryptogen/cryptogen.h"
 
 namespace cryptogen::gateway {
 
 enum class Route { kCompletions, kChat, kResponses };
+
+/// The most bytes in a request's body.
+constexpr size_t kBodyLimit = size_t{1} << 20;
 
 /// As a number of tokens, more than any context holds.
 constexpr size_t kNoLimit = 1 << 30;
@@ -40,15 +43,15 @@ struct Job {
   std::vector<ChatMessage> messages{};  ///< What the one prompt stands for, if not a completion.
   bool continues_reply = false;         ///< Whether the last of them is the start of the reply.
   Tools tools{};
-  std::optional<std::string> instructions{};  ///< Of a response.
-  Json repeated = Json::object();             ///< Fields that a response gives back as they came.
-  std::shared_ptr<Engine::Turn> turn{};       ///< For all its choices.
+  std::optional<std::string> instructions{};   ///< Of a response.
+  Json repeated = Json::object();              ///< Fields that a response gives back as they came.
+  std::shared_ptr<SharedClient::Turn> turn{};  ///< For all its choices.
 };
 
 /// Whether the model has a format for conversations other than the plain one.
 bool has_chat_format(const ModelInfo& model);
 
 /// Throws InputError for anything that could not be honoured. A null counts as left out.
-Job parse_job(Route route, std::string_view body, const Policy& policy, Engine& engine);
+Job parse_job(Route route, std::string_view body, const Policy& policy, SharedClient& client);
 
 }  // namespace cryptogen::gateway

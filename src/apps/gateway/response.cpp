@@ -45,17 +45,18 @@ Json usage_of(const Generation& result) {
 // A response of one item: a message with one part of text, or a call.
 class Responder {
  public:
-  Responder(Engine& engine, const Job& job, const SendEvent& send)
-      : engine_(engine), job_(job), send_(send) {}
+  Responder(SharedClient& client, const Job& job, const SendEvent& send)
+      : client_(client), job_(job), send_(send) {}
 
   Json run() && {
     emit("response.created", {{"response", response_}});
     emit("response.in_progress", {{"response", response_}});
     if (!job_.tools.may_call()) open_message();
     try {
-      finish(run_choice(engine_, job_, 0, [this](const Generation& so_far) {
-        add(output_of(job_, engine_.model(), so_far));
-      }));
+      const auto on_step = [this](size_t /*index*/, const Generation& so_far) {
+        add(output_of(job_, client_.model(), so_far));
+      };
+      finish(run_choices(client_, job_, on_step).front());
     } catch (const std::exception& error) {
       response_["status"] = "failed";
       response_["error"] = {{"code", "server_error"}, {"message", error.what()}};
@@ -134,7 +135,7 @@ class Responder {
   }
 
   void finish(const Generation& result) {
-    const Output output = output_of(job_, engine_.model(), result);
+    const Output output = output_of(job_, client_.model(), result);
     const std::string status = output.is_whole ? "completed" : "incomplete";
     add(output);
     if (!item_.is_null()) close(status);
@@ -145,10 +146,10 @@ class Responder {
     emit("response." + status, {{"response", response_}});
   }
 
-  Engine& engine_;
+  SharedClient& client_;
   const Job& job_;
   const SendEvent& send_;
-  Json response_ = empty_response(job_, engine_.model().name());
+  Json response_ = empty_response(job_, client_.model().name());
   Json item_;         // Null until it is known which kind it is.
   std::string text_;  // The message's, or the call's arguments.
   size_t events_ = 0;
@@ -156,8 +157,8 @@ class Responder {
 
 }  // namespace
 
-Json respond(Engine& engine, const Job& job, const SendEvent& send) {
-  return Responder(engine, job, send).run();
+Json respond(SharedClient& client, const Job& job, const SendEvent& send) {
+  return Responder(client, job, send).run();
 }
 
 }  // namespace cryptogen::gateway

@@ -7,6 +7,6 @@ namespace cryptogen::gateway {
 
 /// Runs a job, and returns the object of OpenAI's Responses API for it. `send`, if there is one,
 /// gets that API's events on the way.
-Json respond(Engine& engine, const Job& job, const SendEvent& send = {});
+Json respond(SharedClient& client, const Job& job, const SendEvent& send = {});
 
 }  // namespace cryptogen::gateway

@@ -84,15 +84,15 @@ mpc::Shares multiply(const mpc::Party& party, ShareConverter& converter, const m
   // The client's (x, y) meets the server's (y, x).
   const size_t place_of_x = party.is_client() ? 0 : 1;
   mpc::Words pairs(2 * x.size());
-  for (size_t i = 0; i < x.size(); ++i) {
+  for_each_index(x.size(), [&](size_t i) {
     pairs[2 * i + place_of_x] = x.values[i];
     pairs[2 * i + 1 - place_of_x] = y.values[i];
-  }
+  });
   const mpc::Ring ring = converter.ring();
   mpc::Shares product{ring, x.fraction + y.fraction, inner_products(party, converter, pairs, 2)};
-  for (size_t i = 0; i < x.size(); ++i) {
+  for_each_index(x.size(), [&](size_t i) {
     product.values[i] = ring.add(product.values[i], ring.multiply(x.values[i], y.values[i]));
-  }
+  });
   return product;
 }
 

@@ -12,13 +12,11 @@ namespace {
 constexpr std::array<u64, 13> kFactorsAlone = {61, 59, 53, 47, 31, 29, 27, 25, 23, 19, 13, 11, 7};
 constexpr std::array<u64, 5> kFactorsBesideP = {31, 29, 27, 25, 7};
 
-constexpr size_t kSquaresSlice = 16384;
-
 u64 modulus_of(mpc::Ring ring) { return static_cast<u64>(ring.modulus()); }
 
 // `ring`'s modulus divides that of x.
 mpc::Shares reduced(mpc::Shares x, mpc::Ring ring) {
-  for (u64& value : x.values) value = ring.reduce(value);
+  mpc::transform_each(x.values, [ring](u64 value) { return ring.reduce(value); });
   x.ring = ring;
   return x;
 }
@@ -27,11 +25,11 @@ mpc::Shares reduced(mpc::Shares x, mpc::Ring ring) {
 mpc::Words squares_modulo_p(mpc::Party& party, ShareConverter& converter, const mpc::Shares& x,
                             size_t length) {
   mpc::Words sums = inner_products(party, converter, x.values, length);
-  for (size_t row = 0; row < sums.size(); ++row) {
+  parallel_for(sums.size(), [&](size_t row) {
     u128 sum = 2 * u128{sums[row]};
     for (const u64 own : std::span(x.values).subspan(row * length, length)) sum += u128{own} * own;
     sums[row] = static_cast<u64>(sum % x.ring.modulus());
-  }
+  });
   return sums;
 }
 
@@ -54,10 +52,7 @@ mpc::Shares sum_of_squares(mpc::Party& party, ShareConverter& converter, const m
   if (x.ring.modulus() != large.modulus() * small.modulus()) {
     throw std::logic_error("these squares are in neither of their rings");
   }
-  mpc::Shares sums = in_slices(reduced(x, small), rows, kSquaresSlice,
-                               [&](const mpc::Shares& part, const mpc::Rows& slice) {
-                                 return mpc::sum_of_squares(party, kFactorsBesideP, part, slice);
-                               });
+  mpc::Shares sums = mpc::sum_of_squares(party, kFactorsBesideP, reduced(x, small), rows);
   const mpc::Words high = squares_modulo_p(party, converter, reduced(x, large), length);
 
   // Garner's form: the residue modulo the small factor, plus the multiple of it that suits p.

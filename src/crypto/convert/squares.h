@@ -12,7 +12,7 @@ constexpr int kSquareBits = 60;
 enum class Squaring : u8 {
   kByOt,   ///< modulo small factors alone. Cost: 65 OTs and 400 bits. Rounds: 1.
   kByBfv,  ///< modulo p by `inner_products`, and the rest by OT. Cost: those, 23 OTs and 132 bits.
-           ///< Rounds: 2, and 1 for each 16,384 elements.
+           ///< Rounds: 3.
 };
 
 /// The one that sends less for so many elements. A few would leave their ciphertexts nearly empty.

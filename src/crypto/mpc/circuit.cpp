@@ -136,10 +136,7 @@ void Circuit::finish(Number output) {
   for (Wire& wire : output) wire = renamed[wire];
   output_ = std::move(output);
   input_.clear();
-}
-
-size_t Circuit::and_gates() const {
-  return static_cast<size_t>(std::ranges::count(gates_, true, &Gate::is_and));
+  and_gates_ = static_cast<size_t>(std::ranges::count(gates_, true, &Gate::is_and));
 }
 
 }  // namespace cryptogen::mpc

@@ -55,7 +55,7 @@ class Circuit {
 
   const std::vector<Gate>& gates() const { return gates_; }
   const Number& output() const { return output_; }
-  size_t and_gates() const;
+  size_t and_gates() const { return and_gates_; }
 
  private:
   Wire first_gate() const { return kFirstInput + 2 * static_cast<Wire>(input_bits_); }
@@ -64,6 +64,7 @@ class Circuit {
   Ring ring_;
   size_t input_bits_;
   std::vector<Gate> gates_;
+  size_t and_gates_ = 0;  // once it is finished
   Number input_;
   Number output_;
 };

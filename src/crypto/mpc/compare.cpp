@@ -10,7 +10,7 @@ namespace {
 std::vector<Words> run_to_sign(Party& party, std::vector<Table> chain, const Shares& x) {
   // Both parties must agree on these.
   constexpr size_t kMany = 1024;
-  const int longest_digit = x.size() > kMany ? 4 : 6;
+  const int longest_digit = party.per_sequence(x.size()) > kMany ? 4 : 6;
 
   const int sign = x.ring.bits() - 1;
   int place = chain.empty() ? 0 : chain.back().shape().digit_bits;
@@ -26,7 +26,8 @@ std::vector<Words> run_to_sign(Party& party, std::vector<Table> chain, const Sha
     place += bits;
   }
   std::vector<Words> results = look_up(party, chain, x.values);
-  for (size_t i = 0; i < x.size(); ++i) results.back()[i] ^= x.values[i] >> sign;
+  for_each_index(x.size(), [sign, values = x.values.data(), signs = results.back().data()](
+                               size_t i) { signs[i] ^= values[i] >> sign; });
   return results;
 }
 

@@ -3,14 +3,15 @@
 #include <algorithm>
 
 #include "base/memory.h"
+#include "base/parallel.h"
 
 namespace cryptogen::mpc {
 namespace {
 
 using ot::Block;
 
-// Pads are drawn a few at a time, so that they stay in cache.
-constexpr size_t kChunk = 512;
+// The OTs that a thread takes at a time, whose pads stay in cache. Both parties must agree on it.
+constexpr size_t kPiece = 1024;
 
 // Ring's arithmetic for a power of two, without the branches that keep loops from being vectorised.
 struct Binary {
@@ -33,85 +34,101 @@ void with_arithmetic(Ring ring, Body body) {
 // Branch-free: the bits are secret, and half of all guesses would be wrong.
 u64 pick(u8 bit, u64 if_zero, u64 if_one) { return if_zero ^ ((if_zero ^ if_one) & -u64{bit}); }
 
-// One crossing at one party.
+// One crossing at one party. Its part of a message has the masked offers, and then the masked
+// choices.
 class Pending {
  public:
   explicit Pending(const Crossing& crossing)
-      : crossing_(&crossing), result_(std::max(crossing.offers.size(), crossing.choices.size())) {}
+      : ring_(crossing.ring),
+        choices_(crossing.choices),
+        offers_(crossing.offers),
+        if_zero_(offers_.size()),
+        if_one_(offers_.size()) {}
 
-  void draw_as_sender(Party& party, Writer& writer) {
-    const std::span<const u64> offers = crossing_->offers;
-    if_zero_.resize(offers.size());
-    if_one_.resize(offers.size());
-    std::array<Block, kChunk> zero;
-    std::array<Block, kChunk> one;
-    std::array<u64, kChunk> masked;
-    for (size_t first = 0; first < offers.size(); first += kChunk) {
-      const size_t size = std::min(kChunk, offers.size() - first);
-      party.sender().next({zero.data(), size}, {one.data(), size});
-      with_arithmetic(crossing_->ring, [&, size, first](const auto ring) {
+  size_t outgoing() const { return size_of(offers_.size(), choices_.size()); }
+  size_t incoming() const { return size_of(choices_.size(), offers_.size()); }
+
+  void allocate() { result_.resize(std::max(offers_.size(), choices_.size())); }
+
+  void draw_as_sender(ot::Sender& sender, std::span<u8> message) {
+    const auto mask = [&](ot::Hash& hash, size_t first, size_t size, std::span<Block> zero) {
+      std::array<Block, kPiece> one;
+      std::array<u64, kPiece> masked;
+      hash.pads(zero, sender.delta(), zero, {one.data(), size});
+      with_arithmetic(ring_, [&, size, offers = &offers_[first], if_zero = &if_zero_[first],
+                              if_one = &if_one_[first]](const auto ring) {
         for (size_t i = 0; i < size; ++i) {
           const u64 minus_m0 = ring.subtract(0, ring.from_random(zero[i].lo, zero[i].hi));
           const u64 m1 = ring.from_random(one[i].lo, one[i].hi);
-          masked[i] = ring.subtract(offers[first + i], ring.add(m1, minus_m0));
-          if_zero_[first + i] = minus_m0;
-          if_one_[first + i] = m1;
+          masked[i] = ring.subtract(offers[i], ring.add(m1, minus_m0));
+          if_zero[i] = minus_m0;
+          if_one[i] = m1;
         }
       });
-      writer.put_packed(std::span(masked).first(size), crossing_->ring.bits());
-    }
+      pack(std::span(masked).first(size), ring_.bits(),
+           packed_part(message, first, size, ring_.bits()));
+    };
+    sender.next({offers_.size(), kPiece}, mask);
   }
 
-  void draw_as_receiver(Party& party, Writer& writer) {
-    const std::span<const u8> choices = crossing_->choices;
-    std::array<Block, kChunk> chosen;
-    std::array<u8, kChunk> d;
-    for (size_t first = 0; first < choices.size(); first += kChunk) {
-      const size_t size = std::min(kChunk, choices.size() - first);
-      party.receiver().next({chosen.data(), size}, {d.data(), size});
-      for (size_t i = 0; i < size; ++i) d[i] ^= choices[first + i];
-      with_arithmetic(crossing_->ring, [&, size, out = &result_[first]](const auto ring) {
+  void draw_as_receiver(ot::Receiver& receiver, std::span<u8> message) {
+    message = message.last(packed_size(choices_.size(), 1));
+    const auto mask = [&](ot::Hash& hash, size_t first, size_t size, std::span<Block> chosen) {
+      std::array<u8, kPiece> d;
+      std::ranges::transform(
+          chosen, choices_.subspan(first), d.begin(),
+          [](const Block& cot, u8 x) { return static_cast<u8>(choice_of(cot) ^ x); });
+      hash.pads(chosen, chosen);
+      with_arithmetic(ring_, [&, size, out = &result_[first]](const auto ring) {
         for (size_t i = 0; i < size; ++i) {
           const u64 mc = ring.from_random(chosen[i].lo, chosen[i].hi);
           out[i] = pick(d[i], mc, ring.subtract(0, mc));
         }
       });
-      writer.put_packed(std::span(d).first(size), 1);
-    }
+      pack(std::span(d).first(size), 1, packed_part(message, first, size, 1));
+    };
+    receiver.next({choices_.size(), kPiece}, mask);
   }
 
-  size_t incoming() const {
-    return packed_size(crossing_->choices.size(), crossing_->ring.bits()) +
-           packed_size(crossing_->offers.size(), 1);
-  }
-
-  void add_as_receiver(Reader& reader) {
-    const std::span<const u8> choices = crossing_->choices;
-    std::array<u64, kChunk> masked;
-    for (size_t first = 0; first < choices.size(); first += kChunk) {
-      const size_t size = std::min(kChunk, choices.size() - first);
-      read_elements(reader, crossing_->ring, std::span(masked).first(size));
-      with_arithmetic(crossing_->ring, [&, size, first, out = &result_[first]](const auto ring) {
-        for (size_t i = 0; i < size; ++i) {
-          out[i] = ring.add(out[i], pick(choices[first + i], 0, masked[i]));
-        }
-      });
-    }
-  }
-
-  Words add_as_sender(Reader& reader) {
-    Buffer<u8> d(if_zero_.size());
-    reader.get_packed(d, 1);
-    with_arithmetic(crossing_->ring, [&, size = d.size()](const auto ring) {
-      for (size_t i = 0; i < size; ++i) {
-        result_[i] = ring.add(result_[i], pick(d[i], if_zero_[i], if_one_[i]));
-      }
+  Words finish(std::span<const u8> message) {
+    const auto flips = message.last(packed_size(offers_.size(), 1));
+    in_pieces(result_.size(), kReadAtOnce, [&](size_t first, size_t size) {
+      if (!choices_.empty())
+        add_as_receiver(packed_part(message, first, size, ring_.bits()), first, size);
+      if (!offers_.empty()) add_as_sender(packed_part(flips, first, size, 1), first, size);
     });
     return std::move(result_);
   }
 
  private:
-  const Crossing* crossing_;
+  static constexpr size_t kReadAtOnce = 4 * kPiece;
+
+  size_t size_of(size_t offers, size_t choices) const {
+    return packed_size(offers, ring_.bits()) + packed_size(choices, 1);
+  }
+
+  void add_as_receiver(std::span<const u8> bytes, size_t first, size_t size) {
+    std::array<u64, kReadAtOnce> masked;
+    Reader reader(bytes);
+    read_elements(reader, ring_, std::span(masked).first(size));
+    with_arithmetic(ring_, [&, size, x = &choices_[first], out = &result_[first]](const auto ring) {
+      for (size_t i = 0; i < size; ++i) out[i] = ring.add(out[i], pick(x[i], 0, masked[i]));
+    });
+  }
+
+  void add_as_sender(std::span<const u8> bytes, size_t first, size_t size) {
+    std::array<u8, kReadAtOnce> d;
+    Reader(bytes).get_packed(std::span(d).first(size), 1);
+    with_arithmetic(ring_, [&, size, if_zero = &if_zero_[first], if_one = &if_one_[first],
+                            out = &result_[first]](const auto ring) {
+      for (size_t i = 0; i < size; ++i)
+        out[i] = ring.add(out[i], pick(d[i], if_zero[i], if_one[i]));
+    });
+  }
+
+  Ring ring_;
+  std::span<const u8> choices_;
+  std::span<const u64> offers_;
   Buffer<u64> if_zero_;  // the sender's term, by the peer's d
   Buffer<u64> if_one_;
   Words result_;
@@ -121,25 +138,31 @@ class Pending {
 
 std::vector<Words> cross(Party& party, std::span<const Crossing> crossings) {
   std::vector<Pending> all(crossings.begin(), crossings.end());
-  Writer writer;
-  Writer choices;
+  Rows outgoing;
+  Rows incoming;
+  for (const Pending& pending : all) {
+    outgoing.add(pending.outgoing());
+    incoming.add(pending.incoming());
+  }
+  parallel_for(all.size(), [&](size_t k) { all[k].allocate(); });
+
+  Buffer<u8> own(outgoing.total());
   party.draw(
       [&] {
-        for (Pending& pending : all) pending.draw_as_sender(party, writer);
+        for (size_t k = 0; k < all.size(); ++k) {
+          all[k].draw_as_sender(party.sender(), outgoing.of(std::span(own), k));
+        }
       },
       [&] {
-        for (Pending& pending : all) pending.draw_as_receiver(party, choices);
+        for (size_t k = 0; k < all.size(); ++k) {
+          all[k].draw_as_receiver(party.receiver(), outgoing.of(std::span(own), k));
+        }
       });
-  writer.put(choices.bytes());
-  size_t incoming = 0;
-  for (const Pending& pending : all) incoming += pending.incoming();
 
-  const Bytes message = party.link().exchange(writer.bytes(), incoming);
-  Reader reader(message);
-  std::vector<Words> results;
-  results.reserve(all.size());
-  for (Pending& pending : all) pending.add_as_receiver(reader);
-  for (Pending& pending : all) results.push_back(pending.add_as_sender(reader));
+  const Bytes theirs = party.link().exchange(own, incoming.total());
+  std::vector<Words> results(all.size());
+  parallel_for(all.size(),
+               [&](size_t k) { results[k] = all[k].finish(incoming.of(std::span(theirs), k)); });
   return results;
 }
 

@@ -12,7 +12,8 @@
 namespace cryptogen::mpc {
 
 /// Shares of choices * (the peer's offers) + (the peer's choices) * offers. Either direction may
-/// be empty: `choices` here must be empty just when the peer's `offers` is.
+/// be empty: `choices` here must be empty just when the peer's `offers` is. If neither is, they
+/// are equally long.
 struct Crossing {
   Ring ring;
   std::span<const u8> choices;

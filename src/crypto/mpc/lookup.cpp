@@ -4,14 +4,17 @@
 #include <cstring>
 
 #include "base/memory.h"
+#include "base/parallel.h"
+#include "base/secret.h"
 
 namespace cryptogen::mpc {
 namespace {
 
 using ot::Block;
 
-// Elements whose pads are made at once, so that they stay in cache. Both parties must agree on it.
-constexpr size_t kListsAtOnce = 128;
+// The elements that a thread takes at a time, whose pads stay in cache. Both parties must agree on
+// it.
+constexpr size_t kListsAtOnce = 256;
 
 // A row, of at most 32 bits, from a bit's position on.
 u64 row_at(std::span<const u8> bytes, size_t position, int width) {
@@ -34,111 +37,129 @@ struct Turn {
 
   size_t size() const { return shares.size(); }
   int places() const { return table->shape().index_bits(); }
+  size_t cots_each() const { return static_cast<size_t>(places()); }
   int width() const { return table->shape().width; }
   size_t blocks() const { return ceil_div(table->words(), 2); }
 };
 
 class Offerer {
  public:
-  Offerer(Party& party, const Turn& turn)
-      : turn_(turn), cots_(turn.size() * static_cast<size_t>(turn.places())), flips_(turn.size()) {
-    party.prg().fill(turn.results);
-    for (u64& result : turn.results) result &= low_mask(turn.width());
+  Offerer(Party& party, const Turn& turn) : turn_(turn), cots_(turn.size() * turn.cots_each()) {
+    // A row has at most 32 bits.
+    SecretBuffer<u32> random(turn.size());
+    party.prg().fill(writable_bytes(std::span(random)));
+    for_each_index(turn.size(), [&random, out = turn.results, mask = low_mask(turn.width())](
+                                    size_t i) { out[i] = random[i] & mask; });
   }
 
-  void draw(ot::Sender& sender) { sender.next_correlated(cots_); }
+  void draw(ot::Sender& sender) { sender.next(cots_); }
 
   size_t incoming() const { return packed_size(turn_.size(), turn_.places()); }
-  void read_choices(Reader& reader) { reader.get_packed(flips_, turn_.places()); }
 
-  Buffer<u8> lists(Party& party) {
+  // `flips` has each of the chooser's indices, XOR its COTs' choices.
+  Buffer<u8> lists(ot::Sender& sender, std::span<const u8> flips) {
     const size_t bytes = turn_.table->bytes();
-    const size_t blocks = turn_.blocks();
-    Buffer<u8> message(turn_.size() * bytes + sizeof(Block));
-    Buffer<Block> pads(blocks * kListsAtOnce);
-    Buffer<u64> list(2 * blocks, 0);
-    for (size_t first = 0; first < turn_.size(); first += kListsAtOnce) {
-      const size_t count = std::min(kListsAtOnce, turn_.size() - first);
-      make_pads(party.sender(), first, count, pads);
-      for (size_t i = first; i < first + count; ++i) {
-        turn_.table->list(turn_.shares[i], turn_.states[i], turn_.results[i], list);
-        // What runs over a list's end is overwritten by the next, or cut off below.
-        for (size_t b = 0; b < blocks; ++b) {
-          const Block sent =
-              pads[b * kListsAtOnce + i - first] ^ Block { list[2 * b], list[2 * b + 1] };
-          std::memcpy(&message[i * bytes + b * sizeof sent], &sent, sizeof sent);
-        }
-      }
-    }
-    message.resize(turn_.size() * bytes);
+    Buffer<u8> message(turn_.size() * bytes);
+    const auto write = [&](ot::Hash& hash, size_t first, size_t count) {
+      std::array<u64, kListsAtOnce> own;
+      Reader(packed_part(flips, first, count, turn_.places()))
+          .get_packed(std::span(own).first(count), turn_.places());
+      write_lists(make_pads(hash, sender.delta(), first, std::span(own).first(count)), first,
+                  std::span(message).subspan(first * bytes, count * bytes));
+    };
+    sender.hash().in_pieces(turn_.size(), kListsAtOnce, write);
+    cots_ = Buffer<Block>();
     return message;
   }
 
  private:
-  void make_pads(ot::Sender& sender, size_t first, size_t count, Buffer<Block>& pads) {
+  // By block of a list, and then by element.
+  Buffer<Block> make_pads(ot::Hash& hash, const Block& delta, size_t first,
+                          std::span<const u64> flips) {
     const Table& table = *turn_.table;
-    const Block delta = sender.delta();
+    const size_t count = flips.size();
     std::array<Block, kListsAtOnce> zero;
     std::array<Block, kListsAtOnce> one;
-    std::ranges::fill(pads, Block{});
-    std::span<Block> rest = std::span(cots_).subspan(first * static_cast<size_t>(turn_.places()));
+    Buffer<Block> pads(turn_.blocks() * count, Block{});
+    std::span<Block> rest = std::span(cots_).subspan(first * turn_.cots_each());
     for (int place = 0; place < turn_.places(); ++place, rest = rest.subspan(count)) {
       const auto cots = rest.first(count);
-      for (size_t i = 0; i < count; ++i) cots[i] ^= times(flips_[first + i] >> place & 1, delta);
+      for (size_t i = 0; i < count; ++i) cots[i] ^= times(flips[i] >> place & 1, delta);
       for (size_t b = 0; b < turn_.blocks(); ++b) {
-        sender.hash().pads(cots, delta, {zero.data(), count}, {one.data(), count});
+        hash.pads(cots, delta, {zero.data(), count}, {one.data(), count});
         const u64 low = table.rows_with(place, 2 * b);
         const u64 high = 2 * b + 1 < table.words() ? table.rows_with(place, 2 * b + 1) : 0;
-        Block* const out = &pads[b * kListsAtOnce];
+        Block* const out = &pads[b * count];
         for (size_t i = 0; i < count; ++i) {
           const Block differ = zero[i] ^ one[i];
           out[i] ^= zero[i] ^ Block { differ.lo &low, differ.hi &high };
         }
       }
     }
+    return pads;
+  }
+
+  void write_lists(const Buffer<Block>& pads, size_t first, std::span<u8> out) const {
+    const size_t bytes = turn_.table->bytes();
+    const size_t blocks = turn_.blocks();
+    const size_t count = out.size() / bytes;
+    Buffer<u64> list(2 * blocks, 0);
+    // What runs over a list's end is overwritten by the next, or left behind here.
+    Buffer<u8> padded(out.size() + sizeof(Block));
+    for (size_t i = 0; i < count; ++i) {
+      turn_.table->list(turn_.shares[first + i], turn_.states[first + i], turn_.results[first + i],
+                        list);
+      for (size_t b = 0; b < blocks; ++b) {
+        const Block sent = pads[b * count + i] ^ Block { list[2 * b], list[2 * b + 1] };
+        std::memcpy(&padded[i * bytes + b * sizeof sent], &sent, sizeof sent);
+      }
+    }
+    std::memcpy(out.data(), padded.data(), out.size());
   }
 
   Turn turn_;
   Buffer<Block> cots_;
-  Buffer<u64> flips_;  // the chooser's index, XOR its COTs' choices
 };
 
 class Chooser {
  public:
+  explicit Chooser(const Turn& turn) : turn_(turn), indices_(turn.size()) {}
+
+  size_t outgoing() const { return packed_size(turn_.size(), turn_.places()); }
+  size_t incoming() const { return turn_.size() * turn_.table->bytes(); }
+
   // Leaves the pad of each chosen row in the results.
-  Chooser(Party& party, const Turn& turn, Writer& writer) : turn_(turn), indices_(turn.size()) {
-    for (size_t i = 0; i < turn.size(); ++i) {
-      indices_[i] = turn.table->index(turn.shares[i], turn.states[i]);
-    }
-    Buffer<u64> flips = indices_;
-    const size_t blocks = turn.blocks();
-    std::array<Block, kListsAtOnce> cots;
-    std::array<Block, kListsAtOnce> chosen;
-    Buffer<Block> pads(kListsAtOnce * blocks);
-    for (size_t first = 0; first < turn.size(); first += kListsAtOnce) {
-      const size_t count = std::min(kListsAtOnce, turn.size() - first);
-      std::ranges::fill(pads, Block{});
-      for (int place = 0; place < turn.places(); ++place) {
-        party.receiver().next_correlated({cots.data(), count});
-        for (size_t i = 0; i < count; ++i) flips[first + i] ^= u64{choice_of(cots[i])} << place;
+  void choose(ot::Receiver& receiver, std::span<u8> message) {
+    const size_t blocks = turn_.blocks();
+    const auto use = [&](ot::Hash& hash, size_t first, size_t count, std::span<Block> rest) {
+      std::array<u64, kListsAtOnce> flips;
+      for (size_t i = 0; i < count; ++i) {
+        flips[i] = indices_[first + i] =
+            turn_.table->index(turn_.shares[first + i], turn_.states[first + i]);
+      }
+      std::array<Block, kListsAtOnce> chosen;
+      Buffer<Block> pads(count * blocks, Block{});
+      for (int place = 0; place < turn_.places(); ++place, rest = rest.subspan(count)) {
+        for (size_t i = 0; i < count; ++i) flips[i] ^= u64{choice_of(rest[i])} << place;
         for (size_t b = 0; b < blocks; ++b) {
-          party.receiver().hash().pads({cots.data(), count}, {chosen.data(), count});
+          hash.pads(rest.first(count), {chosen.data(), count});
           for (size_t i = 0; i < count; ++i) pads[i * blocks + b] ^= chosen[i];
         }
       }
       for (size_t i = 0; i < count; ++i) {
-        turn.results[first + i] =
+        turn_.results[first + i] =
             chosen_row(bytes_of(std::span(pads)), i * blocks * sizeof(Block), first + i);
       }
-    }
-    writer.put_packed(flips, turn.places());
+      pack(std::span(flips).first(count), turn_.places(),
+           packed_part(message, first, count, turn_.places()));
+    };
+    receiver.next({turn_.size(), kListsAtOnce, turn_.cots_each()}, use);
   }
 
-  size_t incoming() const { return turn_.size() * turn_.table->bytes(); }
-
   void open(std::span<const u8> lists) const {
-    const size_t bytes = turn_.table->bytes();
-    for (size_t i = 0; i < turn_.size(); ++i) turn_.results[i] ^= chosen_row(lists, i * bytes, i);
+    for_each_index(turn_.size(), [this, lists, bytes = turn_.table->bytes()](size_t i) {
+      turn_.results[i] ^= chosen_row(lists, i * bytes, i);
+    });
   }
 
  private:
@@ -155,7 +176,8 @@ class Chooser {
 
 std::vector<Words> look_up(Party& party, std::span<const Table> chain, std::span<const u64> shares,
                            std::span<const u64> state) {
-  std::vector<Words> results(chain.size(), Words(shares.size()));
+  std::vector<Words> results(chain.size());
+  parallel_for(chain.size(), [&](size_t step) { results[step].resize(shares.size()); });
   const auto turn = [&](size_t step, bool chooses) {
     const bool first_half = (chooses_in_first_half(party) == (step % 2 == 0)) == chooses;
     const auto half = [&](auto all) {
@@ -170,28 +192,29 @@ std::vector<Words> look_up(Party& party, std::span<const Table> chain, std::span
   // 1. The choices in all tables.
   std::vector<Offerer> offerers;
   std::vector<Chooser> choosers;
-  Writer writer;
-  size_t incoming = 0;
+  Rows outgoing;
+  Rows incoming;
   for (size_t step = 0; step < chain.size(); ++step) {
-    incoming += offerers.emplace_back(party, turn(step, false)).incoming();
+    incoming.add(offerers.emplace_back(party, turn(step, false)).incoming());
+    outgoing.add(choosers.emplace_back(turn(step, true)).outgoing());
   }
+  Buffer<u8> own(outgoing.total());
   const auto offer = [&] {
     for (Offerer& offerer : offerers) offerer.draw(party.sender());
   };
   const auto choose = [&] {
     for (size_t step = 0; step < chain.size(); ++step) {
-      choosers.emplace_back(party, turn(step, true), writer);
+      choosers[step].choose(party.receiver(), outgoing.of(std::span(own), step));
     }
   };
   party.draw(offer, choose);
-  const Bytes choices = party.link().exchange(writer.bytes(), incoming);
-  Reader reader(choices);
+  const Bytes theirs = party.link().exchange(own, incoming.total());
 
   // 2. The lists, each of which needs the result before it.
   for (size_t step = 0; step < chain.size(); ++step) {
-    offerers[step].read_choices(reader);
-    const Chooser& chooser = choosers[step];
-    chooser.open(party.link().exchange(offerers[step].lists(party), chooser.incoming()));
+    const Buffer<u8> lists =
+        offerers[step].lists(party.sender(), incoming.of(std::span(theirs), step));
+    choosers[step].open(party.link().exchange(lists, choosers[step].incoming()));
   }
   return results;
 }

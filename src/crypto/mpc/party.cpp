@@ -11,8 +11,9 @@ Party::Party(net::Link& link, Role role, Prg prg)
 
 void Party::add_constant(Shares& x, i64 constant) const {
   if (!is_client()) return;
-  const u64 element = x.ring.from_signed(constant);
-  for (u64& value : x.values) value = x.ring.add(value, element);
+  transform_each(x.values, [ring = x.ring, element = x.ring.from_signed(constant)](u64 value) {
+    return ring.add(value, element);
+  });
 }
 
 Bits Party::invert(Bits x) const {

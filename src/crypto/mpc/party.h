@@ -33,6 +33,11 @@ class Party {
     if (!is_client()) as_sender();
   }
 
+  /// Some protocols trade rounds for bytes once their elements are many. They count those of one
+  /// sequence, so that sequences which share a step take no more rounds than one does alone.
+  void set_sequences(size_t sequences) { sequences_ = sequences; }
+  size_t per_sequence(size_t elements) const { return elements / sequences_; }
+
   /// Adds a public constant, given in the shares' own units.
   void add_constant(Shares& x, i64 constant) const;
 
@@ -45,6 +50,7 @@ class Party {
  private:
   net::Link* link_;
   Role role_;
+  size_t sequences_ = 1;
   Prg prg_;
   ot::Duplex ot_;
 };

@@ -9,14 +9,17 @@ namespace cryptogen::mpc {
 
 BitProduct::BitProduct(std::span<const u8> bits, std::span<const u64> values)
     : kept(values.size()), offers(values.size()) {
-  for (size_t i = 0; i < values.size(); ++i) {
-    kept[i] = values[i] & -u64{bits[i]};
-    offers[i] = values[i] - 2 * kept[i];
-  }
+  for_each_index(values.size(),
+                 [bits, values, own = kept.data(), offered = offers.data()](size_t i) {
+                   own[i] = values[i] & -u64{bits[i]};
+                   offered[i] = values[i] - 2 * own[i];
+                 });
 }
 
-Shares select(Party& party, const Bits& bit, const Shares& x) {
-  return std::move(select(party, BitPlanes{bit}, std::vector{x})[0]);
+Shares select(Party& party, const Bits& bit, Shares x) {
+  std::vector<Shares> one;
+  one.push_back(std::move(x));
+  return std::move(select(party, BitPlanes{bit}, std::move(one))[0]);
 }
 
 std::vector<Shares> select(Party& party, const BitPlanes& bits, std::vector<Shares> values) {
@@ -29,9 +32,10 @@ std::vector<Shares> select(Party& party, const BitPlanes& bits, std::vector<Shar
   }
   const std::vector<Words> crossed = cross(party, crossings);
   for (size_t k = 0; k < values.size(); ++k) {
-    const u64 mask = low_mask(values[k].ring.bits());
-    std::ranges::transform(products[k].kept, crossed[k], values[k].values.begin(),
-                           [mask](u64 a, u64 b) { return (a + b) & mask; });
+    for_each_index(
+        values[k].size(),
+        [mask = low_mask(values[k].ring.bits()), a = products[k].kept.data(), b = crossed[k].data(),
+         out = values[k].values.data()](size_t i) { out[i] = (a[i] + b[i]) & mask; });
   }
   return values;
 }
@@ -48,10 +52,11 @@ Words multiply_across(Party& party, std::span<const u64> factors, int client_bit
   }
   const std::vector<Words> terms = cross(party, crossings);
   Words sum(factors.size());
-  for (size_t place = 0; place < terms.size(); ++place) {
-    for (size_t i = 0; i < sum.size(); ++i) sum[i] += terms[place][i] << place;
-  }
-  for (u64& value : sum) value &= low_mask(ring.bits());
+  for_each_index(sum.size(), [&terms, mask = low_mask(ring.bits()), out = sum.data()](size_t i) {
+    u64 total = 0;
+    for (size_t place = 0; place < terms.size(); ++place) total += terms[place][i] << place;
+    out[i] = total & mask;
+  });
   return sum;
 }
 

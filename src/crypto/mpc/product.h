@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/memory.h"
 #include "crypto/mpc/party.h"
 
 // Products bit by bit, as in Gilboa, "Two Party RSA Key Generation" (CRYPTO 1999). In a
@@ -13,12 +14,12 @@ namespace cryptogen::mpc {
 struct BitProduct {
   BitProduct(std::span<const u8> bits, std::span<const u64> values);
 
-  Words kept;
-  Words offers;
+  Buffer<u64> kept;
+  Buffer<u64> offers;
 };
 
 /// x where the bit is 1, and 0 elsewhere: the multiplexer. Cost: 2 OTs and 2 (k + 1) bits.
-Shares select(Party& party, const Bits& bit, const Shares& x);
+Shares select(Party& party, const Bits& bit, Shares x);
 
 /// Several of those in one round.
 std::vector<Shares> select(Party& party, const BitPlanes& bits, std::vector<Shares> values);

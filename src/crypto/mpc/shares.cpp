@@ -26,13 +26,17 @@ void Shares::append(const Shares& other) {
 
 Shares operator+(Shares a, const Shares& b) {
   require_same_format(a, b);
-  for (size_t i = 0; i < a.size(); ++i) a.values[i] = b.ring.add(a.values[i], b.values[i]);
+  for_each_index(a.size(), [ring = a.ring, x = a.values.data(), y = b.values.data()](size_t i) {
+    x[i] = ring.add(x[i], y[i]);
+  });
   return a;
 }
 
 Shares operator-(Shares a, const Shares& b) {
   require_same_format(a, b);
-  for (size_t i = 0; i < a.size(); ++i) a.values[i] = b.ring.subtract(a.values[i], b.values[i]);
+  for_each_index(a.size(), [ring = a.ring, x = a.values.data(), y = b.values.data()](size_t i) {
+    x[i] = ring.subtract(x[i], y[i]);
+  });
   return a;
 }
 
@@ -41,7 +45,7 @@ Shares narrow(Shares x, int bits) {
     throw std::logic_error("only a power-of-two ring narrows, and only downwards");
   }
   x.ring = Ring::power_of_two(bits);
-  for (u64& value : x.values) value &= low_mask(bits);
+  transform_each(x.values, [mask = low_mask(bits)](u64 value) { return value & mask; });
   return x;
 }
 
@@ -60,42 +64,59 @@ size_t Rows::longest() const {
   return longest;
 }
 
+void for_each_row(const Rows& rows, const std::function<void(size_t)>& body) {
+  constexpr size_t kPieceElements = 8192;
+  const size_t piece = 1 + rows.count() * kPieceElements / (rows.total() + 1);
+  in_pieces(rows.count(), piece, [&](size_t first, size_t size) {
+    for (size_t row = first; row < first + size; ++row) body(row);
+  });
+}
+
 Shares sum(const Shares& x, const Rows& rows) {
   Shares sums{x.ring, x.fraction, Words(rows.count())};
-  for (size_t row = 0; row < rows.count(); ++row) {
-    for (const u64 value : std::span(x.values).subspan(rows.start(row), rows.length(row))) {
-      sums.values[row] = x.ring.add(sums.values[row], value);
-    }
-  }
+  for_each_row(rows, [&](size_t row) {
+    u64 total = 0;
+    for (const u64 value : rows.of(std::span(x.values), row)) total = x.ring.add(total, value);
+    sums.values[row] = total;
+  });
   return sums;
 }
 
 Shares repeat(const Shares& x, const Rows& rows) {
-  Shares repeated{x.ring, x.fraction, {}};
-  for (size_t row = 0; row < rows.count(); ++row) {
-    repeated.values.insert(repeated.values.end(), rows.length(row), x.values[row]);
-  }
+  Shares repeated{x.ring, x.fraction, Words(rows.total())};
+  for_each_row(rows, [&](size_t row) {
+    std::ranges::fill(rows.of(std::span(repeated.values), row), x.values[row]);
+  });
   return repeated;
 }
 
 Bits plane_of(std::span<const u64> words, int place) {
   Bits plane(words.size());
-  std::ranges::transform(words, plane.begin(),
-                         [place](u64 word) { return static_cast<u8>(word >> place & 1); });
+  for_each_index(words.size(), [words, place, out = plane.data()](size_t i) {
+    out[i] = static_cast<u8>(words[i] >> place & 1);
+  });
   return plane;
 }
 
+std::vector<Run> runs_of(const Rows& rows, size_t elements) {
+  std::vector<Run> runs;
+  for (size_t row = 0; row < rows.count(); ++row) {
+    if (runs.empty() || runs.back().rows.total() >= elements)
+      runs.push_back({row, rows.start(row)});
+    runs.back().rows.add(rows.length(row));
+  }
+  return runs;
+}
+
 Shares in_slices(const Shares& x, const Rows& rows, size_t elements,
-                 const std::function<Shares(const Shares&, const Rows&)>& protocol) {
-  size_t done = 0;
-  const auto next = [&] {
-    const size_t first = rows.start(done);
-    Rows slice;
-    while (done < rows.count() && slice.total() < elements) slice.add(rows.length(done++));
-    return protocol(x.slice(first, slice.total()), slice);
+                 const std::function<Shares(const Shares&, const Run&)>& protocol) {
+  const std::vector<Run> runs = runs_of(rows, elements);
+  if (runs.size() <= 1) return protocol(x, {.rows = rows});
+  const auto apply = [&](const Run& run) {
+    return protocol(x.slice(run.first, run.rows.total()), run);
   };
-  Shares result = next();
-  while (done < rows.count()) result.append(next());
+  Shares result = apply(runs.front());
+  for (const Run& run : std::span(runs).subspan(1)) result.append(apply(run));
   return result;
 }
 

@@ -4,11 +4,18 @@
 #include <span>
 #include <vector>
 
+#include "base/parallel.h"
 #include "crypto/mpc/ring.h"
 
 namespace cryptogen::mpc {
 
 using Words = std::vector<u64>;
+
+/// Replaces each word by its image, on all cores if they are many.
+template <class Map>
+void transform_each(std::span<u64> words, Map map) {
+  for_each_index(words.size(), [data = words.data(), map](size_t i) { data[i] = map(data[i]); });
+}
 
 /// One party's additive shares of a vector of fixed-point numbers. The two parties' values add up,
 /// in `ring`, to each number times 2^`fraction`.
@@ -74,9 +81,27 @@ Shares sum(const Shares& x, const Rows& rows);
 /// Each element repeated along its row.
 Shares repeat(const Shares& x, const Rows& rows);
 
-/// Applies `protocol` to runs of whole rows that just reach `elements`, and joins the results. That
-/// bounds the memory of a long input, for more rounds.
+/// Calls body(row) for each row, on all cores if they are long enough together.
+void for_each_row(const Rows& rows, const std::function<void(size_t row)>& body);
+
+/// Some neighbouring rows of a longer vector.
+struct Run {
+  size_t first_row = 0;
+  size_t first = 0;  ///< element
+  Rows rows{};
+
+  template <class T>
+  std::span<T> of(std::span<T> all) const {
+    return all.subspan(first, rows.total());
+  }
+};
+
+/// Cuts rows into runs that each just reach `elements`, but for the last.
+std::vector<Run> runs_of(const Rows& rows, size_t elements);
+
+/// Applies `protocol` to each of those runs in turn, and joins the results. That bounds the memory
+/// of a long input, for more rounds.
 Shares in_slices(const Shares& x, const Rows& rows, size_t elements,
-                 const std::function<Shares(const Shares&, const Rows&)>& protocol);
+                 const std::function<Shares(const Shares&, const Run&)>& protocol);
 
 }  // namespace cryptogen::mpc

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/memory.h"
 #include "crypto/mpc/cross.h"
 
 namespace cryptogen::mpc {
@@ -20,21 +21,22 @@ u64 basis_element(Ring ring, u64 factor) {
 struct Residues {
   Residues(Ring small, std::span<const u64> shares, bool chooses)
       : ring(small), own(shares.size()) {
-    std::ranges::transform(shares, own.begin(), [&](u64 share) { return ring.reduce(share); });
     const size_t size = own.size();
     const auto places = static_cast<size_t>(ring.bits());
-    if (chooses) {
-      bits.resize(places * size);
-      for (size_t place = 0; place < places; ++place) {
-        std::ranges::copy(plane_of(own, static_cast<int>(place)), &bits[place * size]);
+    bits.resize(chooses ? places * size : 0);
+    multiples.resize(chooses ? 0 : places * size);
+    in_pieces(size, kPiece, [&](size_t first, size_t count) {
+      for (size_t i = first; i < first + count; ++i) {
+        u64 multiple = own[i] = small.reduce(shares[i]);
+        for (size_t place = 0; place < places; ++place, multiple = small.add(multiple, multiple)) {
+          if (chooses) {
+            bits[place * size + i] = static_cast<u8>(own[i] >> place & 1);
+          } else {
+            multiples[place * size + i] = multiple;
+          }
+        }
       }
-    } else {
-      multiples = own;
-      multiples.resize(places * size);
-      for (size_t i = size; i < multiples.size(); ++i) {
-        multiples[i] = small.add(multiples[i - size], multiples[i - size]);
-      }
-    }
+    });
   }
 
   // (a + b)^2 = a^2 + b^2 + 2 a b, and `terms` are this party's shares of the places of a b.
@@ -46,10 +48,12 @@ struct Residues {
     return ring.reduce(total);
   }
 
+  static constexpr size_t kPiece = 2048;
+
   Ring ring;
-  Words own;
-  Bits bits;
-  Words multiples;
+  Buffer<u64> own;
+  Buffer<u8> bits;
+  Buffer<u64> multiples;
 };
 
 }  // namespace
@@ -74,10 +78,10 @@ Shares sum_of_squares(Party& party, std::span<const u64> factors, const Shares& 
   Shares sums{ring, 2 * x.fraction, Words(rows.count())};
   for (size_t k = 0; k < factors.size(); ++k) {
     const u64 basis = basis_element(ring, factors[k]);
-    for (size_t row = 0; row < rows.count(); ++row) {
+    for_each_row(rows, [&](size_t row) {
       const u64 residue = residues[k].sum(terms[k], rows.start(row), rows.length(row));
       sums.values[row] = ring.add(sums.values[row], ring.multiply(basis, residue));
-    }
+    });
   }
   return sums;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/memory.h"
 #include "crypto/mpc/cross.h"
 
 namespace cryptogen::mpc {
@@ -12,9 +13,9 @@ namespace {
 Shares shift_right(const Party& party, Shares x, int shift) {
   const Ring ring = Ring::power_of_two(std::min(x.ring.bits() - shift, 64));
   const u64 round_up = party.is_client() || shift < 0 ? 0 : low_mask(shift);
-  for (u64& value : x.values) {
-    value = ring.reduce(shift < 0 ? value << -shift : (value + round_up) >> shift);
-  }
+  transform_each(x.values, [mask = low_mask(ring.bits()), round_up, shift](u64 value) {
+    return (shift < 0 ? value << -shift : (value + round_up) >> shift) & mask;
+  });
   return {ring, x.fraction - shift, std::move(x.values)};
 }
 
@@ -30,8 +31,8 @@ class Widening {
         modulus_(static_cast<u64>(x.ring.modulus() % to.modulus())),
         upper_(x.size()) {
     party.add_constant(x, offset_);
-    std::ranges::transform(x.values, upper_.begin(),
-                           [from = x.ring](u64 value) { return from.in_upper_half(value); });
+    for_each_index(x.size(), [from = x.ring, values = x.values.data(), upper = upper_.data()](
+                                 size_t i) { upper[i] = from.in_upper_half(values[i]) ? 1 : 0; });
   }
 
   // 2. OR = u + v - u v, times the modulus.
@@ -39,8 +40,9 @@ class Widening {
     const Ring ring = shifts() ? Ring::power_of_two(to_.bits() - x_->ring.bits()) : to_;
     if (party.is_client()) return {ring, upper_, {}};
     offers_.resize(upper_.size());
-    std::ranges::transform(upper_, offers_.begin(),
-                           [unit = shifts() ? 1 : modulus_](u8 bit) { return bit * unit; });
+    for_each_index(upper_.size(),
+                   [unit = shifts() ? 1 : modulus_, upper = upper_.data(),
+                    offers = offers_.data()](size_t i) { offers[i] = upper[i] * unit; });
     return {ring, {}, offers_};
   }
 
@@ -49,11 +51,11 @@ class Widening {
     const Ring to = to_;
     const u64 unit = shifts() ? modulus_ : 1;
     const bool reduces = x_->ring.modulus() > to.modulus();
-    for (size_t i = 0; i < both.size(); ++i) {
-      u64& value = x_->values[i];
-      const u64 wrap = to.subtract(upper_[i] * modulus_, both[i] * unit);
-      value = to.subtract(reduces ? to.reduce(value) : value, wrap);
-    }
+    for_each_index(both.size(), [to, unit, reduces, modulus = modulus_, upper = upper_.data(),
+                                 ands = both.data(), values = x_->values.data()](size_t i) {
+      const u64 wrap = to.subtract(upper[i] * modulus, ands[i] * unit);
+      values[i] = to.subtract(reduces ? to.reduce(values[i]) : values[i], wrap);
+    });
     x_->ring = to;
     party.add_constant(*x_, -offset_);
   }
@@ -67,7 +69,7 @@ class Widening {
   i64 offset_;
   u64 modulus_;
   Bits upper_;
-  Words offers_;
+  Buffer<u64> offers_;
 };
 
 void change_ring(Party& party, std::span<Shares> vectors, Ring to) {

@@ -24,7 +24,7 @@ Seed send_seed(net::Link& link, Prg& prg) {
 
 }  // namespace
 
-Duplex::Duplex(net::Link& link, Role role, Prg prg) {
+Duplex::Duplex(net::Link& link, Role role, Prg prg) : link_(&link) {
   const bool is_client = role == Role::kClient;
 
   // 1. The client's nonce, and the base OTs' offers.
@@ -70,6 +70,7 @@ Duplex::Duplex(net::Link& link, Role role, Prg prg) {
     make_sender();
   }
   link.flush();
+  link.while_waiting([this] { return sender_->work_ahead() || receiver_->work_ahead(); });
 }
 
 }  // namespace cryptogen::ot

@@ -19,12 +19,19 @@ class Duplex {
   /// Runs the whole set-up with the peer, which takes the other role. `link` must outlive this
   /// object and stay where it is. Cost: 1.5 MB from the client and 1.7 MB from the server.
   /// Rounds: 10.
+  ///
+  /// While it lives, the link's waits work out OTs ahead of their use.
   Duplex(net::Link& link, Role role, Prg prg);
+  Duplex(const Duplex&) = delete;
+  Duplex& operator=(const Duplex&) = delete;
+  ~Duplex() { link_->while_waiting({}); }
 
   Sender& sender() { return *sender_; }
   Receiver& receiver() { return *receiver_; }
 
  private:
+  net::Link* link_;
+
   // They are optional only so that each party can make them in its own order.
   std::optional<Sender> sender_;
   std::optional<Receiver> receiver_;

@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "base/parallel.h"
 #include "crypto/ot/domain.h"
 
 namespace cryptogen::ot {
@@ -26,8 +27,8 @@ static_assert(kRunningLpn.base_cots() + Trees::kMasks * kRoundBatches <= kBaseCo
 // The bootstrap stops early. A part of an instance's samples is no easier than all of them.
 static_assert(trees_for_base(kBootstrapLpn) <= kBootstrapLpn.trees);
 
-// The receiver grows one message's trees while the sender grows the next one's.
-constexpr size_t kMessageTrees = 64;
+// One tree of each instance.
+constexpr size_t kSamples = kRunningLpn.instances << kRunningLpn.depth;
 
 constexpr size_t first_tree_of(size_t batch_in_round) {
   if (batch_in_round == 0) return 0;
@@ -61,18 +62,31 @@ Ferret::Ferret(std::unique_ptr<HalfTrees> trees, std::unique_ptr<TreeCheck> chec
   for (size_t batch = 0; batch < ahead(); ++batch) grow(trees_of(batch));
 }
 
-std::span<const Block> Ferret::next(size_t limit) {
-  if (unused_.empty()) {
-    while (leaves_.empty()) start_next_batch();
-    // One tree of each instance at a time, so that the COTs are still in cache when they are used.
-    const auto samples = leaves_.first(kRunningLpn.instances << kRunningLpn.depth);
-    code_.add_products(kRunningLpn, secrets_of(started_ - 1), samples);
-    leaves_ = leaves_.subspan(samples.size());
-    unused_ = samples;
-  }
-  const auto cots = unused_.first(std::min(limit, unused_.size()));
-  unused_ = unused_.subspan(cots.size());
+size_t Ferret::available() {
+  while (unused_.empty()) start_next_batch();
+  return unused_.size();
+}
+
+std::span<Block> Ferret::next(size_t limit) {
+  const size_t size = std::min(limit, available());
+  // Enough to keep every thread busy, and few enough to be still in cache when they are used.
+  if (size > ready_) add_products(std::max(size - ready_, 4 * thread_count() * kSamples));
+  const std::span cots = unused_.first(size);
+  unused_ = unused_.subspan(size);
+  ready_ -= size;
   return cots;
+}
+
+bool Ferret::work_ahead() {
+  if (ready_ == unused_.size()) return false;
+  add_products(1);
+  return true;
+}
+
+void Ferret::add_products(size_t at_least) {
+  const size_t size = std::min(ceil_div(at_least, kSamples) * kSamples, unused_.size() - ready_);
+  code_.add_products(kRunningLpn, secrets_of(started_ - 1), unused_.subspan(ready_, size));
+  ready_ += size;
 }
 
 Trees Ferret::trees_of(size_t batch) {
@@ -87,12 +101,7 @@ std::span<const Block> Ferret::secrets_of(size_t batch) const {
 }
 
 void Ferret::grow(const Trees& trees) {
-  const size_t total = trees.leaves.size() >> trees.depth;
-  for (size_t done = 0; done < total; done += kMessageTrees) {
-    const size_t count = std::min(kMessageTrees, total - done);
-    trees_->grow(trees.depth, trees.cots.subspan(done * trees.depth, count * trees.depth),
-                 trees.leaves.subspan(done << trees.depth, count << trees.depth));
-  }
+  trees_->grow(trees.depth, trees.cots, trees.leaves);
   if (check_) check_->start(trees);
 }
 
@@ -102,7 +111,7 @@ void Ferret::start_next_batch() {
   const Trees trees = trees_of(batch);
   if (check_) check_->finish(trees);
   if (batch % kRoundBatches != 0) {
-    leaves_ = trees.leaves;
+    unused_ = trees.leaves;
     return;
   }
   // This replaces the last round's base. It is ready long before trees that need it are grown.

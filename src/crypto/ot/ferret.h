@@ -36,9 +36,16 @@ class Ferret {
   Ferret(std::unique_ptr<HalfTrees> trees, std::unique_ptr<TreeCheck> check, const Seed& domain,
          std::span<const Block> cots);
 
-  /// The next COTs: at least one and at most `limit`, valid until the next call. The COTs and the
-  /// messages depend only on the position in the supply, not on how it is cut up.
-  std::span<const Block> next(size_t limit);
+  /// How many COTs `next` can give at once: at least one. It starts a batch if the last is used up.
+  size_t available();
+
+  /// The next COTs, `limit` of them or all that are available. They are the caller's until the next
+  /// call. The COTs and the messages depend only on the position in the supply, not on how it is
+  /// cut up.
+  std::span<Block> next(size_t limit);
+
+  /// Works out a few more of the available COTs ahead of their use. False if there are none left.
+  bool work_ahead();
 
  private:
   /// How many batches beyond the one in use are grown, if they are checked.
@@ -52,6 +59,7 @@ class Ferret {
 
   void grow(const Trees& trees);
   void start_next_batch();
+  void add_products(size_t at_least);
 
   std::unique_ptr<HalfTrees> trees_;
   std::unique_ptr<TreeCheck> check_;
@@ -59,8 +67,8 @@ class Ferret {
   std::array<SecretBuffer<Block>, 2> bases_;             // by the round's parity
   std::array<SecretBuffer<Block>, kAhead + 1> batches_;  // in turn
   size_t started_ = 0;
-  std::span<Block> leaves_;        // the rest of the batch in use, which lacks its products
-  std::span<const Block> unused_;  // within that batch
+  std::span<Block> unused_;  // the rest of the batch in use
+  size_t ready_ = 0;         // how many of those have their products
 };
 
 }  // namespace cryptogen::ot

@@ -15,6 +15,9 @@ namespace {
 // Trees grow a few at a time, so that they share the work of the key schedules.
 constexpr size_t kTogether = 8;
 
+// The trees that one thread takes at a time. Both parties must agree on it.
+constexpr size_t kPieceTrees = 2 * kTogether;
+
 // Turns each parent into its two children, and returns the second children's sum. Node i's go to i
 // and to the level's width plus i, so a tree grows in place. `keep` clears the leaves' choice bits.
 CRYPTOGEN_VECTORISED Block add_children(std::span<const Block> hashes, Block* nodes, u64 keep) {
@@ -69,10 +72,9 @@ void grow_levels(Hash& hash, size_t depth, size_t cots, std::span<Block> leaves,
 
 }  // namespace
 
-void grow_whole(Hash& hash, Prg& prg, const Block& delta, size_t depth, std::span<const Block> cots,
-                std::span<Block> corrections, std::span<Block> leaves) {
-  SecretBuffer<Block> roots(leaves.size() >> depth);
-  prg.fill(writable_bytes(std::span(roots)));
+void grow_whole(Hash& hash, std::span<const Block> roots, const Block& delta, size_t depth,
+                std::span<const Block> cots, std::span<Block> corrections,
+                std::span<Block> leaves) {
   const auto correct = [&](size_t tree, size_t level, Block* /*nodes*/, const Block& sum) {
     corrections[tree * depth + level] = sum ^ cots[tree * depth + level];
   };
@@ -114,7 +116,14 @@ HalfTreeSender::HalfTreeSender(net::Link& link, const Seed& domain, const Block&
 
 void HalfTreeSender::grow(size_t depth, std::span<const Block> cots, std::span<Block> leaves) {
   std::vector<Block> corrections(cots.size());
-  grow_whole(hash_, prg_, delta_.value, depth, cots, corrections, leaves);
+  SecretBuffer<Block> roots(leaves.size() >> depth);
+  prg_.fill(writable_bytes(std::span(roots)));
+  hash_.in_pieces(roots.size(), kPieceTrees, [&](Hash& hash, size_t first, size_t size) {
+    grow_whole(hash, std::span(roots).subspan(first, size), delta_.value, depth,
+               cots.subspan(first * depth, size * depth),
+               std::span(corrections).subspan(first * depth, size * depth),
+               leaves.subspan(first << depth, size << depth));
+  });
   link_.send(bytes_of(std::span(corrections)));
 }
 
@@ -125,7 +134,11 @@ void HalfTreeReceiver::grow(size_t depth, std::span<const Block> cots, std::span
   std::vector<Block> corrections(cots.size());
   std::ranges::copy(link_.receive(cots.size_bytes()),
                     writable_bytes(std::span(corrections)).begin());
-  grow_punctured(hash_, depth, cots, corrections, leaves);
+  hash_.in_pieces(leaves.size() >> depth, kPieceTrees, [&](Hash& hash, size_t first, size_t size) {
+    grow_punctured(hash, depth, cots.subspan(first * depth, size * depth),
+                   std::span(corrections).subspan(first * depth, size * depth),
+                   leaves.subspan(first << depth, size << depth));
+  });
 }
 
 }  // namespace cryptogen::ot

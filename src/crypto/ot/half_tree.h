@@ -23,15 +23,16 @@
 
 namespace cryptogen::ot {
 
-/// The sender fills `leaves` with whole trees, and writes a correction for each COT.
-void grow_whole(Hash& hash, Prg& prg, const Block& delta, size_t depth, std::span<const Block> cots,
-                std::span<Block> corrections, std::span<Block> leaves);
+/// The sender fills `leaves` with a whole tree from each of its random `roots`, and writes a
+/// correction for each COT.
+void grow_whole(Hash& hash, std::span<const Block> roots, const Block& delta, size_t depth,
+                std::span<const Block> cots, std::span<Block> corrections, std::span<Block> leaves);
 
 /// The receiver's leaves equal the sender's, but for one in each tree, which is off by delta.
 void grow_punctured(Hash& hash, size_t depth, std::span<const Block> cots,
                     std::span<const Block> corrections, std::span<Block> leaves);
 
-/// One party's side of those two, with the corrections as one message for each call.
+/// One party's side of those two, on all cores, with the corrections as one message for each call.
 class HalfTrees {
  public:
   HalfTrees() = default;

@@ -5,12 +5,26 @@
 #include <stdexcept>
 #include <utility>
 
+#include "base/parallel.h"
 #include "base/secret.h"
 #include "crypto/ot/domain.h"
 
 namespace cryptogen::ot {
 
 Hash::Hash(const Seed& domain) : base_(derive_key(domain, "hash keys")) {}
+
+Hash::Hash(const Hash& whole, u64 piece)
+    : base_{whole.base_.lo, whole.base_.hi ^ piece}, is_piece_(true), kernel_(whole.kernel_) {}
+
+void Hash::in_pieces(size_t count, size_t piece,
+                     const std::function<void(Hash&, size_t, size_t)>& body) {
+  if (is_piece_) throw std::logic_error("a piece's pieces would share their tweaks with others");
+  const u64 earlier = std::exchange(pieces_, pieces_ + ceil_div(count, piece));
+  cryptogen::in_pieces(count, piece, [&](size_t first, size_t size) {
+    Hash own(*this, earlier + 1 + first / piece);
+    body(own, first, size);
+  });
+}
 
 // Calls use(start, keys) on the next tweaks' keys, in pieces that hide the cost of a call and still
 // stay in cache. The tweaks are spent even if it throws.

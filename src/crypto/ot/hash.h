@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 
 #include "base/prg.h"
@@ -30,6 +31,11 @@ class Hash {
   Hash& operator=(const Hash&) = delete;
   ~Hash() = default;
 
+  /// As `cryptogen::in_pieces`, but each piece gets a Hash with tweaks of its own. The peer must
+  /// cut its elements alike. Those hashes cannot be cut up further.
+  void in_pieces(size_t count, size_t piece,
+                 const std::function<void(Hash& own, size_t first, size_t size)>& body);
+
   /// Replaces each block by its hash, under a tweak for each. A `second` span shares those tweaks:
   /// the peer knows one block of each pair.
   void apply(std::span<Block> first, std::span<Block> second = {});
@@ -47,6 +53,9 @@ class Hash {
             std::span<Block> one);
 
  private:
+  /// A tweak's high word is the number of its piece, or zero outside any.
+  Hash(const Hash& whole, u64 piece);
+
   template <class Use>
   void take_keys(size_t count, Use use);
 
@@ -55,6 +64,8 @@ class Hash {
 
   Block base_;
   u64 next_tweak_ = 0;
+  u64 pieces_ = 0;
+  bool is_piece_ = false;
   HashKernel kernel_ = hash_kernels().front();
 };
 

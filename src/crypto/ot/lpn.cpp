@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "base/bytes.h"
+#include "base/parallel.h"
 #include "base/vectorise.h"
 #include "crypto/ot/domain.h"
 
@@ -59,7 +60,7 @@ CRYPTOGEN_VECTORISED void add_columns(const Block* secrets, const u8* columns, B
 
 }  // namespace
 
-LpnCode::LpnCode(const Seed& domain) : aes_(derive_key(domain, "columns")) {}
+LpnCode::LpnCode(const Seed& domain) : key_(derive_key(domain, "columns")) {}
 
 void LpnCode::add_products(const LpnParameters& lpn, std::span<const Block> secrets,
                            std::span<Block> samples) {
@@ -79,15 +80,22 @@ void LpnCode::add_products(std::span<const Block> secrets, std::span<Block> samp
   constexpr size_t kColumnSize = packed_size(kColumnWeight, kLpn.log_k);
   constexpr size_t kLeaves = size_t{1} << kLpn.depth;
   // The last row number is read as a whole word, hence the spare block.
-  std::array<Block, ceil_div(kColumnsPerDraw * kColumnSize, sizeof(Block)) + 1> stream;
-  for (size_t first = 0; first < samples.size(); first += kLpn.instances * kLeaves) {
+  constexpr size_t kDrawBlocks = ceil_div(kColumnsPerDraw * kColumnSize, sizeof(Block)) + 1;
+  constexpr size_t kPieceBlocks = kLeaves / kColumnsPerDraw * kDrawBlocks;
+
+  const size_t pieces = samples.size() / (kLpn.instances * kLeaves);
+  while (ciphers_.size() < pieces) ciphers_.emplace_back(key_);
+  parallel_for(pieces, [&](size_t piece) {
+    std::array<Block, kDrawBlocks> stream;
+    u64 counter = counter_ + piece * kPieceBlocks;
     for (size_t leaf = 0; leaf < kLeaves; leaf += kColumnsPerDraw) {
-      for (size_t i = 0; i < stream.size(); ++i) stream[i] = {.lo = counter_ + i, .hi = 0};
-      counter_ += stream.size();
-      aes_.encrypt(stream, stream);
-      add_columns<kLpn>(secrets.data(), bytes_of(std::span(stream)).data(), &samples[first + leaf]);
+      for (Block& block : stream) block = {.lo = counter++, .hi = 0};
+      ciphers_[piece].encrypt(stream, stream);
+      add_columns<kLpn>(secrets.data(), bytes_of(std::span(stream)).data(),
+                        &samples[piece * kLpn.instances * kLeaves + leaf]);
     }
-  }
+  });
+  counter_ += pieces * kPieceBlocks;
 }
 
 }  // namespace cryptogen::ot

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <span>
+#include <vector>
 
 #include "base/prg.h"
 #include "crypto/ot/aes.h"
@@ -41,7 +42,8 @@ class LpnCode {
   explicit LpnCode(const Seed& domain);
 
   /// Adds the products of the secrets with the next columns, for one of the two parameter sets.
-  /// The instances take turns: in `secrets` by the row, and in `samples` by the tree.
+  /// The instances take turns: in `secrets` by the row, and in `samples` by the tree. One tree of
+  /// each is a thread's piece.
   void add_products(const LpnParameters& lpn, std::span<const Block> secrets,
                     std::span<Block> samples);
 
@@ -49,7 +51,8 @@ class LpnCode {
   template <LpnParameters kLpn>
   void add_products(std::span<const Block> secrets, std::span<Block> samples);
 
-  Aes aes_;
+  Block key_;
+  std::vector<Aes> ciphers_;  // one for each piece, since threads cannot share one
   u64 counter_ = 0;
 };
 

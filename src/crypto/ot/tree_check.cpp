@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "base/parallel.h"
 #include "crypto/ot/field.h"
 #include "cryptogen/error.h"
 
@@ -42,7 +43,7 @@ class Coefficients {
   template <class Term>
   Block sum_over_trees(Term term) const {
     SecretBuffer<Block> terms(by_tree_.size());
-    for (size_t tree = 0; tree < terms.size(); ++tree) terms[tree] = term(tree);
+    parallel_for(terms.size(), [&](size_t tree) { terms[tree] = term(tree); });
     return inner_product(by_tree_, terms);
   }
 

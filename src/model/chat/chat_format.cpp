@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <utility>
 
@@ -12,6 +13,8 @@
 
 namespace cryptogen::model {
 namespace {
+
+constexpr std::array kRoles = {ChatRole::kSystem, ChatRole::kUser, ChatRole::kAssistant};
 
 struct Piece {
   std::string text;
@@ -156,7 +159,7 @@ std::vector<Token> ChatFormat::encode(std::span<const ChatMessage> messages,
   return encode_pieces(pieces_of(*this, messages, reply).all(), tokenizer);
 }
 
-std::vector<Token> ChatFormat::opening(const Tokenizer& tokenizer) const {
+std::vector<Token> ChatFormat::public_prefix(const Tokenizer& tokenizer) const {
   if (!kind || !default_system) return {};
   const std::string_view next = TurnMarkup::of(*kind).open;
   if (!tokenizer.find_added(next)) return {};
@@ -166,11 +169,40 @@ std::vector<Token> ChatFormat::opening(const Tokenizer& tokenizer) const {
   return encode_pieces(pieces.all(), tokenizer);
 }
 
+std::vector<size_t> ChatFormat::message_ends(std::span<const Token> tokens,
+                                             const Tokenizer& tokenizer) const {
+  if (!kind) return {};
+  const TurnMarkup markup = TurnMarkup::of(*kind);
+  const std::string before = std::string(markup.end).append(markup.after);
+  const auto starts_turn = [&](std::string_view rest) {
+    if (kind != ChatTemplate::kPlain) return rest.starts_with(markup.open);
+    return std::ranges::any_of(kRoles,
+                               [&](ChatRole role) { return rest.starts_with(speaker(role)); });
+  };
+
+  std::string spelt;
+  std::vector<size_t> offsets;
+  for (const Token token : tokens) {
+    offsets.push_back(spelt.size());
+    spelt += tokenizer.bytes_of(token);
+  }
+  const std::vector<Token> prefix = public_prefix(tokenizer);
+  const bool has_prefix = std::ranges::mismatch(prefix, tokens).in1 == prefix.end();
+  const std::string_view text = spelt;
+  std::vector<size_t> ends;
+  for (size_t i = has_prefix ? prefix.size() : 0; i < tokens.size(); ++i) {
+    if (text.substr(0, offsets[i]).ends_with(before) && starts_turn(text.substr(offsets[i]))) {
+      ends.push_back(i);
+    }
+  }
+  return ends;
+}
+
 std::vector<std::string> ChatFormat::stop_strings() const {
   if (!kind) return {};
   if (kind != ChatTemplate::kPlain) return {std::string(TurnMarkup::of(*kind).end)};
   std::vector<std::string> stops;
-  for (const ChatRole role : {ChatRole::kSystem, ChatRole::kUser, ChatRole::kAssistant}) {
+  for (const ChatRole role : kRoles) {
     stops.push_back(fmt::format("\n{}", speaker(role)));
   }
   return stops;

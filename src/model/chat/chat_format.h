@@ -33,7 +33,11 @@ struct ChatFormat {
 
   /// How every conversation without a system message starts: the default one, and the next turn's
   /// first marker. It ends in a marker so that no message can change its tokens. May be empty.
-  std::vector<Token> opening(const Tokenizer& tokenizer) const;
+  std::vector<Token> public_prefix(const Tokenizer& tokenizer) const;
+
+  /// The lengths at which a message in `tokens` has ended and another follows. The default system
+  /// message's is left out, since keeping that much of a text would show that it is used.
+  std::vector<size_t> message_ends(std::span<const Token> tokens, const Tokenizer& tokenizer) const;
 
   /// What ends a reply.
   std::vector<std::string> stop_strings() const;

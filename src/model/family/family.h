@@ -38,13 +38,13 @@ std::vector<Magnitudes> prove_bounds(const Folded& model, const Formats& formats
 std::vector<Magnitudes> estimate_bounds(const Folded& model, const Formats& formats);
 
 /// Takes tokens through the embedding and every block. `on_block(index)` is called before each.
-template <class Engine, class OnBlock>
-auto forward(Engine& engine, std::span<const Token> tokens, size_t position, OnBlock on_block) {
+template <Engine E, class OnBlock>
+auto forward(E& engine, std::span<const Token> tokens, Positions positions, OnBlock on_block) {
   switch (engine.config().family) {
     case Family::kGpt2:
-      return gpt2::forward(engine, tokens, position, on_block);
+      return gpt2::forward(engine, tokens, positions, on_block);
     case Family::kLlama:
-      return llama::forward(engine, tokens, position, on_block);
+      return llama::forward(engine, tokens, positions, on_block);
   }
   throw std::logic_error("there is no such family");
 }

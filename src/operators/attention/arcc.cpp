@@ -39,35 +39,45 @@ std::vector<size_t> Arcc::rotation_steps(const he::Context& context, const Packi
   return steps;
 }
 
-mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
-                        Switching switching) const {
-  const he::Context& context = converter_->context();
-  const mpc::Ring ring = converter_->ring();
-  const size_t spans = batch.spans().size();
-
-  const auto pairs = converter_->to_ciphertexts(batch.pairs(), [&](size_t pair, he::Slots& slots) {
-    batch.for_features(pair, 0, [&](size_t slot, size_t index) { slots[slot] = queries[index]; });
-    context.prescale(slots);
+Arcc::Uploads Arcc::upload_queries(const Schedule& schedule, std::span<const u64> queries) const {
+  return converter_->to_ciphertexts(schedule.pairs(), [&](size_t pair, he::Slots& slots) {
+    schedule.for_features(pair, 0,
+                          [&](size_t slot, size_t index) { slots[slot] = queries[index]; });
+    converter_->context().prescale(slots);
   });
+}
 
-  mpc::Words scores(batch.rows().total());
-  for (size_t first = 0; first < batch.passes(); first += kPassesAtOnce) {
-    const size_t passes = std::min(kPassesAtOnce, batch.passes() - first);
+// What a query may not see, a stale place or a mask, keeps the weight zero.
+Arcc::Uploads Arcc::upload_weights(const Schedule& schedule, std::span<const u64> weights) const {
+  return elements_.upload(schedule.meetings(), [&](size_t meeting, he::Slots& element) {
+    schedule.for_scores(meeting,
+                        [&](size_t slot, size_t index) { element[slot] = weights[index]; });
+  });
+}
+
+mpc::Words Arcc::scores(const Schedule& schedule, const Uploads& queries,
+                        Switching switching) const {
+  const mpc::Ring ring = converter_->ring();
+  const size_t spans = schedule.spans().size();
+
+  mpc::Words scores(schedule.rows().total());
+  for (size_t first = 0; first < schedule.passes(); first += kPassesAtOnce) {
+    const size_t passes = std::min(kPassesAtOnce, schedule.passes() - first);
     std::vector<he::Ciphertext> products(passes * spans);
     converter_->on_server([&](const he::Evaluator& evaluator) {
       in_groups(passes, [&](size_t start, size_t count) {
         std::vector<he::Ciphertext> group(count);
         parallel_for(count, [&](size_t i) {
-          const he::Ciphertext& pair = pairs[(first + start + i) / 2];
+          const he::Ciphertext& pair = queries[(first + start + i) / 2];
           group[i] = (start + i) % 2 == 0 ? pair : evaluator.swap_rows(pair);
         });
-        std::ranges::move(multiply_keys(evaluator, batch, group, switching),
+        std::ranges::move(multiply_keys(evaluator, schedule, group, switching),
                           &products[start * spans]);
       });
     });
 
     elements_.traces_to_shares(products, switching.trace, [&](size_t i, const he::Slots& trace) {
-      batch.for_scores(first * spans + i, [&](size_t slot, size_t index) {
+      schedule.for_scores(first * spans + i, [&](size_t slot, size_t index) {
         scores[index] = ring.add(scores[index], trace[slot]);
       });
     });
@@ -75,19 +85,20 @@ mpc::Words Arcc::scores(const Batch& batch, std::span<const u64> queries,
   return scores;
 }
 
-std::vector<he::Ciphertext> Arcc::multiply_keys(const he::Evaluator& evaluator, const Batch& batch,
+std::vector<he::Ciphertext> Arcc::multiply_keys(const he::Evaluator& evaluator,
+                                                const Schedule& schedule,
                                                 std::span<he::Ciphertext> queries,
                                                 Switching switching) const {
   std::vector<std::vector<he::Ciphertext>> rotated(queries.size());
   parallel_for(queries.size(), [&](size_t i) {
-    // Blocks come first, so no span has more parts than the first.
+    // Segments come first, so no span has more parts than the first.
     rotated[i] = evaluator.rotations(std::move(queries[i]), packing_->column_step(),
-                                     batch.spans()[0].keys.size());
+                                     schedule.spans()[0].keys.size());
   });
 
   std::vector<std::vector<he::Factors>> sums;
   for (const std::vector<he::Ciphertext>& query : rotated) {
-    for (const Batch::Span& span : batch.spans()) {
+    for (const Schedule::Span& span : schedule.spans()) {
       std::vector<he::Factors>& sum = sums.emplace_back();
       for (size_t part = 0; part < span.keys.size(); ++part) {
         sum.emplace_back(&query[part], &span.keys[part]);
@@ -97,30 +108,23 @@ std::vector<he::Ciphertext> Arcc::multiply_keys(const he::Evaluator& evaluator, 
   return evaluator.sums_of_products(sums, switching.relinearisation);
 }
 
-mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
-                        Switching switching) const {
+mpc::Words Arcc::values(const Schedule& schedule, Uploads weights, Switching switching) const {
   const mpc::Ring ring = converter_->ring();
-  const size_t spans = batch.spans().size();
+  const size_t spans = schedule.spans().size();
   const size_t skew = 2 * (giant_steps(*packing_) - 1);
 
-  // What a query may not see, a stale place or a mask, keeps the weight zero.
-  std::vector<he::Ciphertext> uploads = elements_.upload(batch.meetings(), [&](size_t meeting,
-                                                                               he::Slots& element) {
-    batch.for_scores(meeting, [&](size_t slot, size_t index) { element[slot] = weights[index]; });
-  });
-
-  mpc::Words mixed(batch.passes() * packing_->width());
-  for (size_t first = 0; first < batch.passes(); first += kPassesAtOnce) {
-    const size_t passes = std::min(kPassesAtOnce, batch.passes() - first);
+  mpc::Words mixed(schedule.passes() * packing_->width());
+  for (size_t first = 0; first < schedule.passes(); first += kPassesAtOnce) {
+    const size_t passes = std::min(kPassesAtOnce, schedule.passes() - first);
     std::vector<he::Ciphertext> sums(passes);
     converter_->on_server([&](const he::Evaluator& evaluator) {
       std::vector<he::Ciphertext> expanded(passes * spans);
       elements_.expand(evaluator,
-                       std::span(uploads).subspan(first * spans / packing_->subring_index()),
+                       std::span(weights).subspan(first * spans / packing_->subring_index()),
                        expanded);
       in_groups(passes, [&](size_t start, size_t count) {
         const auto group = std::span(expanded).subspan(start * spans, count * spans);
-        std::ranges::move(multiply_values(evaluator, batch, group, switching), &sums[start]);
+        std::ranges::move(multiply_values(evaluator, schedule, group, switching), &sums[start]);
       });
     });
 
@@ -132,7 +136,7 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
       return std::move(sums[2 * i]);
     };
     const auto fold = [&](size_t i, const he::Slots& slots) {
-      batch.for_features(first / 2 + i, skew, [&](size_t slot, size_t index) {
+      schedule.for_features(first / 2 + i, skew, [&](size_t slot, size_t index) {
         mixed[index] = ring.add(mixed[index], slots[slot]);
       });
     };
@@ -142,10 +146,10 @@ mpc::Words Arcc::values(const Batch& batch, std::span<const u64> weights,
 }
 
 std::vector<he::Ciphertext> Arcc::multiply_values(const he::Evaluator& evaluator,
-                                                  const Batch& batch,
+                                                  const Schedule& schedule,
                                                   std::span<const he::Ciphertext> weights,
                                                   Switching switching) const {
-  const std::vector<Batch::Span>& spans = batch.spans();
+  const std::vector<Schedule::Span>& spans = schedule.spans();
   std::vector<he::Ciphertext> rotated(weights.size());
   parallel_for(weights.size(), [&](size_t i) {
     if (spans[i % spans.size()].values.size() > 1) {
@@ -154,7 +158,7 @@ std::vector<he::Ciphertext> Arcc::multiply_values(const he::Evaluator& evaluator
   });
 
   // Sum g has feature phi(j + 2g), so it lags the last by two positions for each sum between them.
-  // Blocks come first, so no span has more parts than the first.
+  // Segments come first, so no span has more parts than the first.
   const size_t passes = weights.size() / spans.size();
   const size_t steps = ceil_div(spans[0].values.size(), 2);
   std::vector<std::vector<he::Factors>> sums(passes * steps);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "crypto/convert/subring_converter.h"
-#include "operators/attention/batch.h"
+#include "operators/attention/schedule.h"
 
 namespace cryptogen::attention {
 
@@ -29,30 +29,37 @@ class Arcc {
   /// The rotations that it needs keys for.
   static std::vector<size_t> rotation_steps(const he::Context& context, const Packing& packing);
 
-  /// Q K^T, in the batch's rows.
+  /// Each product's first round. Several schedules share their rounds if all upload first.
+  using Uploads = std::vector<he::Ciphertext>;
+  Uploads upload_queries(const Schedule& schedule, std::span<const u64> queries) const;
+  Uploads upload_weights(const Schedule& schedule, std::span<const u64> weights) const;
+
+  /// Q K^T, in the schedule's rows.
   ///
-  /// A query is inner-inner against a block: R rotations of it meet the block's R parts. It is
+  /// A query is inner-inner against a segment: R rotations of it meet the segment's R parts. It is
   /// inner-outer against the tail: one product for each ciphertext. What the trace leaves of the
   /// folding sum, over a head's lanes and a place's columns, is done on shares.
   /// Cost: 1 upload, S / F returns, about R + 2 S key switches.
-  mpc::Words scores(const Batch& batch, std::span<const u64> queries, Switching switching) const;
+  mpc::Words scores(const Schedule& schedule, const Uploads& queries, Switching switching) const;
 
-  /// A V, laid out like the queries, from weights in the batch's rows.
+  /// A V, laid out like the queries, from weights in the schedule's rows.
   ///
-  /// The weights are inner-inner against the tail and inner-outer against the blocks, whose odd
+  /// The weights are inner-inner against the tail and inner-outer against the segments, whose odd
   /// parts meet them rotated by one position. All spans sum into R / 2 tensors, which rotations
   /// bring into line. The sum over columns is done on shares.
   /// Cost: S / F uploads, 1 return, about R + 2 S key switches.
-  mpc::Words values(const Batch& batch, std::span<const u64> weights, Switching switching) const;
+  mpc::Words values(const Schedule& schedule, Uploads weights, Switching switching) const;
 
  private:
   /// Some passes' products with each span's keys, before the trace. It consumes their queries.
-  std::vector<he::Ciphertext> multiply_keys(const he::Evaluator& evaluator, const Batch& batch,
+  std::vector<he::Ciphertext> multiply_keys(const he::Evaluator& evaluator,
+                                            const Schedule& schedule,
                                             std::span<he::Ciphertext> queries,
                                             Switching switching) const;
 
   /// Some passes' sums over all spans, with the skew of the values' last part.
-  std::vector<he::Ciphertext> multiply_values(const he::Evaluator& evaluator, const Batch& batch,
+  std::vector<he::Ciphertext> multiply_values(const he::Evaluator& evaluator,
+                                              const Schedule& schedule,
                                               std::span<const he::Ciphertext> weights,
                                               Switching switching) const;
 
@@ -61,8 +68,8 @@ class Arcc {
   convert::SubringConverter elements_;
 };
 
-/// A bound on the noise that one query's two products return for a block, or for a full tail, whose
-/// ciphertexts each have the noise `cached`. The key switches after them are counted apart.
+/// A bound on the noise that one query's two products return for a segment, or for a full tail,
+/// whose ciphertexts each have the noise `cached`. The key switches after them are counted apart.
 he::Noise arcc_noise(const he::NoiseModel& model, const Packing& packing, he::Noise cached);
 
 /// What those switches add, for so many queries and spans.

@@ -10,16 +10,16 @@ namespace {
 constexpr std::string_view kConcatenation = "concatenation";
 constexpr std::string_view kRefresh = "refresh";
 
-bool is_short(const Segment& segment) { return segment.tokens % kBlockTokens != 0; }
+bool is_short(const Segment& segment) { return segment.tokens < kSegmentTokens; }
 
 // Turns ciphertexts into shares of `count` values, at the end of `shares`.
 template <class Unpack>
 void open_onto(mpc::Words& shares, size_t count, convert::ShareConverter& converter,
-               std::vector<he::Ciphertext>& ciphertexts, Unpack unpack) {
+               std::span<const he::Ciphertext> ciphertexts, Unpack unpack) {
   shares.resize(shares.size() + count);
   converter.to_shares(
       ciphertexts.size(),
-      [&](const he::Evaluator& /*evaluator*/, size_t i) { return std::move(ciphertexts[i]); },
+      [&](const he::Evaluator& /*evaluator*/, size_t i) { return ciphertexts[i]; },
       [&](size_t i, const he::Slots& slots) { unpack(i, slots, std::span(shares).last(count)); });
 }
 
@@ -30,21 +30,17 @@ KvCache::KvCache(const Packing& packing, he::Noise noise_limit)
 
 size_t KvCache::tokens() const {
   size_t tokens = tail_.tokens;
-  for (const Segment& block : blocks_) tokens += block.tokens;
+  for (const Segment& segment : segments_) tokens += segment.tokens;
   return tokens;
-}
-
-size_t KvCache::ciphertexts() const {
-  return 2 * (blocks_.size() * packing_->depth() + tail_.keys.size());
 }
 
 void KvCache::rewind(convert::ShareConverter& converter, size_t tokens) {
   size_t kept = 0;
-  for (; kept < blocks_.size() && tokens > 0; ++kept) {
-    blocks_[kept].tokens = std::min(blocks_[kept].tokens, tokens);
-    tokens -= blocks_[kept].tokens;
+  for (; kept < segments_.size() && tokens > 0; ++kept) {
+    segments_[kept].tokens = std::min(segments_[kept].tokens, tokens);
+    tokens -= segments_[kept].tokens;
   }
-  blocks_.resize(kept);
+  segments_.resize(kept);
   if (tokens >= tail_.tokens) return;
 
   tail_.tokens = tokens;
@@ -57,29 +53,29 @@ void KvCache::settle(convert::ShareConverter& converter) {
   if (tail_.tokens > 0) compact(converter, 0);
 }
 
-void KvCache::restore(std::vector<Segment> blocks) {
-  blocks_ = std::move(blocks);
+void KvCache::restore(std::vector<Segment> segments) {
+  segments_ = std::move(segments);
   tail_ = {};
 }
 
 KvCache::Opened KvCache::open(convert::ShareConverter& converter) const {
   Opened opened;
-  for (const Segment& block : blocks_) open_block(converter, block, opened);
+  for (const Segment& segment : segments_) open_segment(converter, segment, opened);
   open_tail(converter, tail_, opened);
   return opened;
 }
 
-void KvCache::add_block(convert::ShareConverter& converter, std::span<const u64> keys,
-                        std::span<const u64> values) {
+void KvCache::add_segments(convert::ShareConverter& converter, std::span<const u64> keys,
+                           std::span<const u64> values) {
   const Meter::Scope scope(converter.meter(), kConcatenation);
-  compact(converter, keys.size() % (kBlockTokens * packing_->width()) == 0 ? 0 : 1);
-  store_blocks(converter, keys, values);
+  compact(converter, keys.size() % (kSegmentTokens * packing_->width()) == 0 ? 0 : 1);
+  store_segments(converter, keys, values);
 }
 
 void KvCache::append(convert::ShareConverter& converter, std::span<const u64> key,
                      std::span<const u64> value) {
   const Meter::Scope scope(converter.meter(), kConcatenation);
-  if (tail_.tokens == kBlockTokens) settle(converter);
+  if (tail_.tokens == kSegmentTokens) settle(converter);
 
   const size_t place = tail_.tokens % packing_->inner_tokens();
   if (place > 0 && tail_.keys.back().noise + converter.context().noise().upload() > noise_limit_) {
@@ -98,35 +94,37 @@ void KvCache::append(convert::ShareConverter& converter, std::span<const u64> ke
   ++tail_.tokens;
 }
 
-void KvCache::compact(convert::ShareConverter& converter, size_t short_blocks) {
-  short_blocks += static_cast<size_t>(std::ranges::count_if(blocks_, is_short));
-  if (is_short(tail_)) ++short_blocks;
-  const auto first =
-      short_blocks > kMostShortBlocks ? std::ranges::find_if(blocks_, is_short) : blocks_.end();
-  if (first == blocks_.end() && tail_.tokens == 0) return;
+void KvCache::compact(convert::ShareConverter& converter, size_t short_segments) {
+  short_segments += static_cast<size_t>(std::ranges::count_if(segments_, is_short));
+  if (tail_.tokens % kSegmentTokens != 0) ++short_segments;
+  const auto first = short_segments > kMostShortSegments ? std::ranges::find_if(segments_, is_short)
+                                                         : segments_.end();
+  if (first == segments_.end() && tail_.tokens == 0) return;
 
   const Meter::Scope scope(converter.meter(), kRefresh);
   Opened opened;
-  for (Segment& block : std::span(first, blocks_.end())) {
-    open_block(converter, std::move(block), opened);
+  for (const Segment& segment : std::span(first, segments_.end())) {
+    open_segment(converter, segment, opened);
   }
-  blocks_.erase(first, blocks_.end());
+  segments_.erase(first, segments_.end());
   open_tail(converter, std::exchange(tail_, {}), opened);
-  store_blocks(converter, opened.keys, opened.values);
+  store_segments(converter, opened.keys, opened.values);
 }
 
-void KvCache::open_block(convert::ShareConverter& converter, Segment block, Opened& opened) const {
-  const auto open = [&](Half half, std::vector<he::Ciphertext>& parts, mpc::Words& shares) {
-    open_onto(shares, block.tokens * packing_->width(), converter, parts,
+void KvCache::open_segment(convert::ShareConverter& converter, const Segment& segment,
+                           Opened& opened) const {
+  const auto open = [&](Half half, std::span<const he::Ciphertext> parts, mpc::Words& shares) {
+    open_onto(shares, segment.tokens * packing_->width(), converter, parts,
               [&](size_t part, const he::Slots& slots, std::span<u64> tokens) {
                 packing_->unpack_outer(slots, half, part, tokens);
               });
   };
-  open(Half::kKeys, block.keys, opened.keys);
-  open(Half::kValues, block.values, opened.values);
+  open(Half::kKeys, segment.parts->keys, opened.keys);
+  open(Half::kValues, segment.parts->values, opened.values);
 }
 
-void KvCache::open_tail(convert::ShareConverter& converter, Segment tail, Opened& opened) const {
+void KvCache::open_tail(convert::ShareConverter& converter, const Tail& tail,
+                        Opened& opened) const {
   const size_t width = packing_->width();
   const size_t places = packing_->inner_tokens();
   const auto unpack = [&](size_t i, const he::Slots& slots, std::span<u64> tokens) {
@@ -138,17 +136,18 @@ void KvCache::open_tail(convert::ShareConverter& converter, Segment tail, Opened
   open_onto(opened.values, tail.tokens * width, converter, tail.values, unpack);
 }
 
-void KvCache::store_blocks(convert::ShareConverter& converter, std::span<const u64> keys,
-                           std::span<const u64> values) {
+void KvCache::store_segments(convert::ShareConverter& converter, std::span<const u64> keys,
+                             std::span<const u64> values) {
   const size_t width = packing_->width();
-  for (size_t first = 0; first < keys.size(); first += kBlockTokens * width) {
-    const size_t size = std::min(keys.size() - first, kBlockTokens * width);
+  for (size_t first = 0; first < keys.size(); first += kSegmentTokens * width) {
+    const size_t size = std::min(keys.size() - first, kSegmentTokens * width);
     const auto encrypt = [&](Half half, std::span<const u64> tokens) {
       return converter.to_ciphertexts(packing_->depth(), [&](size_t part, he::Slots& slots) {
         packing_->pack_outer(tokens.subspan(first, size), half, part, slots);
       });
     };
-    blocks_.push_back({size / width, encrypt(Half::kKeys, keys), encrypt(Half::kValues, values)});
+    Ciphertexts parts{encrypt(Half::kKeys, keys), encrypt(Half::kValues, values)};
+    segments_.push_back({size / width, std::make_shared<Ciphertexts>(std::move(parts))});
   }
 }
 

@@ -1,18 +1,31 @@
 #pragma once
 
+#include <memory>
+
 #include "crypto/convert/share_converter.h"
 #include "operators/attention/packing.h"
 
 namespace cryptogen::attention {
 
-/// Some tokens' keys and values under the client's key, packed alike.
-struct Segment {
-  size_t tokens = 0;
+/// Keys and values under the client's key, packed alike.
+struct Ciphertexts {
   std::vector<he::Ciphertext> keys;
   std::vector<he::Ciphertext> values;
 };
 
-/// One transformer block's encrypted KV cache: outer-packed blocks, then an inner-packed tail.
+/// Up to kSegmentTokens tokens, outer-packed. Its ciphertexts never change, so copies of a cache
+/// share them.
+struct Segment {
+  size_t tokens = 0;
+  std::shared_ptr<const Ciphertexts> parts;
+};
+
+/// The last tokens, inner-packed.
+struct Tail : Ciphertexts {
+  size_t tokens = 0;
+};
+
+/// One transformer block's encrypted KV cache: outer-packed segments, then an inner-packed tail.
 ///
 /// The server holds the ciphertexts. The client's copy has their number and noise bounds, which is
 /// all that any decision here depends on. Both parties call each method together.
@@ -21,25 +34,23 @@ class KvCache {
   /// The tail is refreshed before its noise would pass `noise_limit`.
   KvCache(const Packing& packing, he::Noise noise_limit);
 
-  /// A short block costs as much as a full one. A compaction leaves no more than this.
-  static constexpr size_t kMostShortBlocks = 2;
+  /// A short segment costs as much as a full one. A compaction leaves no more than this.
+  static constexpr size_t kMostShortSegments = 2;
 
-  /// What memory and noise are budgeted for. It follows from kMostShortBlocks.
-  static size_t most_blocks(size_t context) { return ceil_div(context, kBlockTokens) + 1; }
+  /// What memory and noise are budgeted for. It follows from kMostShortSegments.
+  static size_t most_segments(size_t context) { return ceil_div(context, kSegmentTokens) + 1; }
 
   const Packing& packing() const { return *packing_; }
-  const std::vector<Segment>& blocks() const { return blocks_; }
-  const Segment& tail() const { return tail_; }
+  const std::vector<Segment>& segments() const { return segments_; }
+  const Tail& tail() const { return tail_; }
   size_t tokens() const;
-
-  size_t ciphertexts() const;
 
   /// How often noise alone has sent part of the tail through the client.
   size_t refreshes() const { return refreshes_; }
 
-  /// Adds tokens as blocks of their own, after compacting any tail.
-  void add_block(convert::ShareConverter& converter, std::span<const u64> keys,
-                 std::span<const u64> values);
+  /// Adds tokens as segments of their own, after compacting any tail.
+  void add_segments(convert::ShareConverter& converter, std::span<const u64> keys,
+                    std::span<const u64> values);
 
   /// Slot-aware concatenation, after the paper's Algorithm 1: the token takes the tail's next
   /// place.
@@ -51,7 +62,7 @@ class KvCache {
   void append(convert::ShareConverter& converter, std::span<const u64> key,
               std::span<const u64> value);
 
-  /// Forgets all but the first `tokens` tokens. A block needs no cutting: its stale positions are
+  /// Forgets all but the first `tokens` tokens. A segment needs no cutting: its stale positions are
   /// public, and attention skips them. No place of the tail is filled twice, so a tail that
   /// was cut within a ciphertext is compacted.
   void rewind(convert::ShareConverter& converter, size_t tokens);
@@ -59,8 +70,8 @@ class KvCache {
   /// Compacts any tail. Every ciphertext then has the noise of a fresh upload.
   void settle(convert::ShareConverter& converter);
 
-  /// Replaces all contents with the blocks of a settled cache.
-  void restore(std::vector<Segment> blocks);
+  /// Replaces all contents with the segments of a settled cache.
+  void restore(std::vector<Segment> segments);
 
   /// Tokens as shares, end to end.
   struct Opened {
@@ -71,22 +82,24 @@ class KvCache {
   Opened open(convert::ShareConverter& converter) const;
 
  private:
-  /// Leaves no tail, and room for `short_blocks` more short blocks. The tail goes to the client
-  /// masked and comes back as a fresh outer-packed block; to make room, so do the blocks before it.
-  void compact(convert::ShareConverter& converter, size_t short_blocks);
+  /// Leaves no tail, and room for `short_segments` more short segments. The tail goes to the client
+  /// masked and comes back as a fresh outer-packed segment; to make room, so do the segments before
+  /// it.
+  void compact(convert::ShareConverter& converter, size_t short_segments);
 
-  void open_block(convert::ShareConverter& converter, Segment block, Opened& opened) const;
-  void open_tail(convert::ShareConverter& converter, Segment tail, Opened& opened) const;
-  void store_blocks(convert::ShareConverter& converter, std::span<const u64> keys,
-                    std::span<const u64> values);
+  void open_segment(convert::ShareConverter& converter, const Segment& segment,
+                    Opened& opened) const;
+  void open_tail(convert::ShareConverter& converter, const Tail& tail, Opened& opened) const;
+  void store_segments(convert::ShareConverter& converter, std::span<const u64> keys,
+                      std::span<const u64> values);
 
   /// The tail's last ciphertexts go to the client masked, and come back fresh.
   void refresh(convert::ShareConverter& converter);
 
   const Packing* packing_;
   he::Noise noise_limit_;
-  std::vector<Segment> blocks_;
-  Segment tail_;
+  std::vector<Segment> segments_;
+  Tail tail_;
   size_t refreshes_ = 0;
 };
 

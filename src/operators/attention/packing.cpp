@@ -8,7 +8,7 @@ namespace cryptogen::attention {
 namespace {
 
 size_t lanes_of(const he::Context& context, size_t subring_index) {
-  return context.slots() / kBlockTokens / subring_index;
+  return context.slots() / kSegmentTokens / subring_index;
 }
 
 bool fits(const he::Context& context, size_t heads, size_t head_width, size_t subring_index,

@@ -5,11 +5,11 @@
 
 namespace cryptogen::attention {
 
-/// Tokens in a block of the cache, and so in a chunk of prefill.
-constexpr size_t kBlockTokens = 64;
+/// Tokens in a segment of the cache.
+constexpr size_t kSegmentTokens = 64;
 
-/// A block has half its tokens in each row of the slots.
-constexpr size_t kRowColumns = kBlockTokens / 2;
+/// A segment has half its tokens in each row of the slots.
+constexpr size_t kRowColumns = kSegmentTokens / 2;
 
 /// The client makes a key for rotating by each number of columns up to this.
 constexpr size_t kMaxColumnSteps = 8;
@@ -60,7 +60,7 @@ class Packing {
   size_t subring_index() const { return subring_index_; }  ///< F
   size_t column_step() const { return column_step_; }      ///< L
   size_t depth() const { return depth_; }                  ///< R
-  size_t inner_tokens() const { return kBlockTokens / depth_; }
+  size_t inner_tokens() const { return kSegmentTokens / depth_; }
 
   /// Calls visit(slot, feature) for one column's slots, whose position j has feature phi(j + skew).
   template <class Visit>

@@ -60,12 +60,13 @@ void Rope::turn(mpc::Ring ring, std::span<u64> row, size_t position) const {
   }
 }
 
-mpc::Shares Rope::operator()(mpc::Party& party, mpc::Shares x, size_t position) const {
+mpc::Shares Rope::operator()(mpc::Party& party, mpc::Shares x,
+                             std::span<const size_t> positions) const {
   const mpc::Ring ring = x.ring;
   x = truncate(party, std::move(x), value_fraction_, ring);
-  for (size_t t = 0; t < x.size() / width_; ++t) {
-    turn(ring, std::span(x.values).subspan(t * width_, width_), position + t);
-  }
+  parallel_for(positions.size(), [&](size_t t) {
+    turn(ring, std::span(x.values).subspan(t * width_, width_), positions[t]);
+  });
   x.fraction += factor_fraction_;
   return x;
 }

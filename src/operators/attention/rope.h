@@ -27,8 +27,8 @@ class Rope {
   int value_fraction() const { return value_fraction_; }
   int factor_fraction() const { return factor_fraction_; }
 
-  /// The first row is at `position`.
-  mpc::Shares operator()(mpc::Party& party, mpc::Shares x, size_t position) const;
+  /// Each row has its own position.
+  mpc::Shares operator()(mpc::Party& party, mpc::Shares x, std::span<const size_t> positions) const;
 
   /// The clear twin, in place, for one row that has `value_fraction` fraction bits already.
   void operator()(std::span<i64> row, size_t position) const;

@@ -31,7 +31,7 @@ mpc::Words TiledProducts::scores(const Tiling& tiling, std::span<const u64> quer
         converter_->context().prescale(slots);
       });
 
-  mpc::Words scores(tiling.batch().rows().total());
+  mpc::Words scores(tiling.schedule().rows().total());
   for (size_t first = 0; first < meetings; first += kMeetingsAtOnce) {
     std::vector<he::Ciphertext> products(std::min(kMeetingsAtOnce, meetings - first));
     converter_->on_server([&](const he::Evaluator& evaluator) {
@@ -55,7 +55,7 @@ mpc::Words TiledProducts::scores(const Tiling& tiling, std::span<const u64> quer
 
 mpc::Words TiledProducts::values(const Tiling& tiling, std::span<const u64> weights,
                                  std::span<const u64> values, Switching switching) const {
-  const Packing& packing = tiling.batch().packing();
+  const Packing& packing = tiling.schedule().packing();
   const mpc::Ring ring = converter_->ring();
   const size_t features = tiling.feature_tiles();
   const mpc::Rows& meetings = tiling.meetings();
@@ -90,7 +90,7 @@ mpc::Words TiledProducts::values(const Tiling& tiling, std::span<const u64> weig
     }
   });
 
-  mpc::Words mixed(tiling.batch().passes() * packing.width());
+  mpc::Words mixed(tiling.schedule().passes() * packing.width());
   converter_->to_shares(
       sums.size(), [&](const he::Evaluator& /*evaluator*/, size_t i) { return std::move(sums[i]); },
       [&](size_t tile, const he::Slots& slots) {

@@ -7,7 +7,7 @@ namespace cryptogen::attention {
 
 /// Both products of attention for a chunk, on keys and values that are shares: see KvCache::open.
 ///
-/// Arcc rotates each query, and sends its products with each block through the trace. Here both
+/// Arcc rotates each query, and sends its products with each segment through the trace. Here both
 /// operands are laid out afresh in tiles, as in any blocked matrix product. No operand is rotated,
 /// and more of each sum is taken before a key switch.
 ///

@@ -3,11 +3,12 @@
 #include <optional>
 #include <utility>
 
-#include "operators/attention/batch.h"
+#include "operators/attention/schedule.h"
 
 namespace cryptogen::attention {
 
-/// A batch's attention, cut into boxes of queries, tokens and features that each fill a ciphertext.
+/// A schedule's attention, cut into boxes of queries, tokens and features that each fill a
+/// ciphertext.
 ///
 /// A slot stands for one head, query, token and feature of a box. Queries and results have no
 /// token, keys and values no query, and scores and weights no feature, so their tiles repeat along
@@ -20,18 +21,20 @@ class Tiling {
     size_t queries, tokens, features;
   };
 
-  /// `batch` must outlive it, and the box must fit in the slots.
-  Tiling(const Batch& batch, Size size);
+  /// `schedule` must outlive it, and the box must fit in the slots.
+  Tiling(const Schedule& schedule, Size size);
 
   /// The tiling with the fewest tiles, among those that send fewer ciphertexts than Arcc, return no
   /// more noise, and fit in memory. There is one where many queries meet narrow keys, as in a
   /// Llama's prefill.
-  static std::optional<Tiling> if_cheaper(const Batch& batch);
+  static std::optional<Tiling> if_cheaper(const Schedule& schedule);
 
-  const Batch& batch() const { return *batch_; }
+  const Schedule& schedule() const { return *schedule_; }
   size_t query_tiles() const { return meetings_.count(); }
   size_t token_tiles() const { return meetings_.longest(); }
-  size_t feature_tiles() const { return ceil_div(batch_->packing().head_width(), size_.features); }
+  size_t feature_tiles() const {
+    return ceil_div(schedule_->packing().head_width(), size_.features);
+  }
 
   /// A row for each tile of queries, which meets the tiles of tokens that it can see.
   const mpc::Rows& meetings() const { return meetings_; }
@@ -45,8 +48,8 @@ class Tiling {
   void for_queries(size_t tile, Visit visit) const {
     for_features(tile, visit, [&](const Place& place) {
       const size_t query = tile / feature_tiles() * size_.queries + place.query;
-      return query < batch_->passes() ? std::optional(batch_->row_of(query, place.head))
-                                      : std::nullopt;
+      return query < schedule_->passes() ? std::optional(schedule_->row_of(query, place.head))
+                                         : std::nullopt;
     });
   }
 
@@ -54,23 +57,23 @@ class Tiling {
   /// features.
   template <class Visit>
   void for_cached(size_t tile, Visit visit) const {
-    const size_t tokens = batch_->tokens_seen(batch_->passes() - 1);
+    const size_t tokens = schedule_->tokens_seen(schedule_->passes() - 1);
     for_features(tile, visit, [&](const Place& place) {
       const size_t token = tile / feature_tiles() * size_.tokens + place.token;
-      return token < tokens ? std::optional(token * batch_->packing().heads() + place.head)
+      return token < tokens ? std::optional(token * schedule_->packing().heads() + place.head)
                             : std::nullopt;
     });
   }
 
-  /// Calls visit(slot in the subring, index in the batch's rows) for a meeting's visible tokens.
+  /// Calls visit(slot in the subring, index in the schedule's rows) for a meeting's visible tokens.
   template <class Visit>
   void for_scores(size_t meeting, Visit visit) const {
     const std::pair tiles = tiles_of(meeting);
     for_places([&](size_t slot, const Place& place) {
       const size_t query = tiles.first * size_.queries + place.query;
       const size_t token = tiles.second * size_.tokens + place.token;
-      if (query < batch_->passes() && token < batch_->tokens_seen(query)) {
-        visit(slot, batch_->rows().start(batch_->row_of(query, place.head)) + token);
+      if (query < schedule_->passes() && token < schedule_->tokens_seen(query)) {
+        visit(slot, schedule_->rows().start(schedule_->row_of(query, place.head)) + token);
       }
     });
   }
@@ -86,7 +89,7 @@ class Tiling {
 
   template <class Visit>
   void for_places(Visit visit) const {
-    const Packing& packing = batch_->packing();
+    const Packing& packing = schedule_->packing();
     size_t slot = 0;
     for (size_t head = 0; head < packing.heads(); ++head) {
       for (size_t query = 0; query < size_.queries; ++query) {
@@ -102,7 +105,7 @@ class Tiling {
   /// `vector_at` says which head-wide vector of the operand a place reads, if any.
   template <class Visit, class VectorAt>
   void for_features(size_t tile, Visit visit, VectorAt vector_at) const {
-    const Packing& packing = batch_->packing();
+    const Packing& packing = schedule_->packing();
     const size_t index = packing.subring_index();
     const size_t period = kRowColumns * packing.column_step();
     for_places([&](size_t slot, const Place& place) {
@@ -115,7 +118,7 @@ class Tiling {
     });
   }
 
-  const Batch* batch_;
+  const Schedule* schedule_;
   Size size_;
   mpc::Rows meetings_;
 };

@@ -8,8 +8,11 @@
 namespace cryptogen::linear {
 namespace {
 
+// CPMM has a large fixed cost, so fewer tokens than this take CPVM.
+constexpr size_t kCpmmTokens = 12;
+
 bool takes_cpmm(const MatrixSpec& spec, size_t tokens) {
-  return spec.role == MatrixSpec::kBlock && tokens > 1;
+  return spec.role == MatrixSpec::kBlock && tokens >= kCpmmTokens;
 }
 
 struct PaperMatrix {
@@ -76,8 +79,7 @@ class PaperMethod final : public Method {
 
   std::vector<size_t> rotation_steps() const override { return linear::rotation_steps(); }
 
-  // CPMM has a large fixed cost.
-  size_t min_chunk() const override { return 12; }
+  size_t min_chunk() const override { return kCpmmTokens; }
 
   he::Noise flooded_noise(const MatrixSpec& spec, size_t tokens) const override {
     const he::NoiseModel& model = context_->noise();

@@ -24,7 +24,7 @@ enum LastFlag : u8 { kNearOrRight, kNear };
 constexpr int kIgnoredBits = 1;
 
 constexpr int kLongestIndex = 5;
-constexpr size_t kActivationSlice = 32768;
+constexpr size_t kActivationSlice = 262144;
 
 // One party's part in turning the shared codes of some rows into shares of their terms. The chooser
 // of those rows owns the offsets.
@@ -32,16 +32,18 @@ class CodeProduct {
  public:
   CodeProduct(const Parabolas& parabolas, std::span<const u64> rows, std::span<const u64> offsets)
       : bits_(rows.size() * kCodeBits), own_(rows.size()) {
-    for (size_t i = 0; i < bits_.size(); ++i) {
-      bits_[i] = static_cast<u8>(rows[i / kCodeBits] >> (kFirstFlags + i % kCodeBits) & 1);
-    }
+    for_each_index(rows.size(), [rows, bits = bits_.data()](size_t i) {
+      for (size_t bit = 0; bit < kCodeBits; ++bit) {
+        bits[i * kCodeBits + bit] = static_cast<u8>(rows[i] >> (kFirstFlags + bit) & 1);
+      }
+    });
     if (offsets.empty()) return;
-    Words terms(bits_.size());
-    for (size_t i = 0; i < offsets.size(); ++i) {
+    Buffer<u64> terms(bits_.size());
+    for_each_index(offsets.size(), [&](size_t i) {
       const Parabolas::Terms& of_offset = parabolas.terms(offsets[i]);
       own_[i] = static_cast<u64>(of_offset.base);
       std::ranges::copy(of_offset.of_bit, &terms[i * kCodeBits]);
-    }
+    });
     mpc::BitProduct product(bits_, terms);
     add(product.kept);
     offers_ = std::move(product.offers);
@@ -50,18 +52,18 @@ class CodeProduct {
 
   mpc::Crossing crossing(Ring ring) const { return {ring, bits_, offers_}; }
 
-  const Words& add(const Words& terms) {
-    for (size_t i = 0; i < own_.size(); ++i) {
-      for (size_t bit = 0; bit < kCodeBits; ++bit) own_[i] += terms[i * kCodeBits + bit];
-    }
+  const Words& add(std::span<const u64> terms) {
+    for_each_index(own_.size(), [terms, own = own_.data()](size_t i) {
+      for (size_t bit = 0; bit < kCodeBits; ++bit) own[i] += terms[i * kCodeBits + bit];
+    });
     return own_;
   }
 
  private:
   static constexpr size_t kCodeBits = Parabolas::kCodeBits;
 
-  Bits bits_;
-  Words offers_;
+  Buffer<u8> bits_;
+  Buffer<u64> offers_;
   Words own_;
 };
 
@@ -134,7 +136,7 @@ mpc::Shares Activation::apply(mpc::Party& party, const mpc::Shares& x, Ring to) 
   const Bits near = mpc::plane_of(found.back(), kNear);
 
   // 2. The parabolas' values, and in the same round "near and left of zero".
-  for (u64& offset : shifted.values) offset &= low_mask(offset_bits());
+  shifted = narrow(std::move(shifted), offset_bits());
   const auto half = [&](bool first) {
     const size_t start = first ? 0 : x.size() / 2;
     const size_t size = first ? x.size() / 2 : x.size() - start;
@@ -144,7 +146,7 @@ mpc::Shares Activation::apply(mpc::Party& party, const mpc::Shares& x, Ring to) 
   };
   std::array halves = {half(true), half(false)};
   Words left = rows;
-  for (u64& row : left) row >>= kLeftOfZero;
+  mpc::transform_each(left, [](u64 row) { return row >> kLeftOfZero; });
   const mpc::BitProduct both(near, left);
   mpc::Shares bump{Ring::power_of_two(bump_ring_bits()), Parabolas::kFraction, {}};
   const std::vector<Words> crossed =
@@ -153,10 +155,10 @@ mpc::Shares Activation::apply(mpc::Party& party, const mpc::Shares& x, Ring to) 
   for (size_t k = 0; k < halves.size(); ++k) {
     bump.append({bump.ring, bump.fraction, halves[k].add(crossed[k])});
   }
-  for (size_t i = 0; i < rows.size(); ++i) {
+  for_each_index(rows.size(), [&](size_t i) {
     const u64 intercept = rows[i] >> (kFirstFlags + Parabolas::kCodeBits);
     bump.values[i] += intercept << (Parabolas::kFraction - Parabolas::kInterceptFraction);
-  }
+  });
   Bits positive = mpc::plane_of(found.back(), kNearOrRight) ^ mpc::plane_of(both.kept, 0) ^
                   mpc::plane_of(crossed.back(), 0);
 
@@ -170,10 +172,12 @@ mpc::Shares Activation::apply(mpc::Party& party, const mpc::Shares& x, Ring to) 
 
 mpc::Shares Activation::operator()(mpc::Party& party, const mpc::Shares& x,
                                    std::optional<Ring> to) const {
-  return in_slices(x, mpc::Rows(x.size(), 1), kActivationSlice,
-                   [&](const mpc::Shares& slice, const mpc::Rows&) {
-                     return apply(party, slice, to.value_or(x.ring));
-                   });
+  mpc::Rows slices;
+  while (slices.total() < x.size())
+    slices.add(std::min(kActivationSlice, x.size() - slices.total()));
+  return in_slices(x, slices, 1, [&](const mpc::Shares& slice, const mpc::Run& /*run*/) {
+    return apply(party, slice, to.value_or(x.ring));
+  });
 }
 
 Activation::Terms Activation::terms(i64 x, i64 low_bits) const {

@@ -17,7 +17,7 @@ namespace cryptogen::nonlinear {
 /// The same chain of look-ups goes on to the sign of y, and to whether y is near enough for a bump.
 ///
 /// Error: the parabolas', which depends on the first party's random share.
-/// Cost for GELU below 2^9: 33 OTs and 102 bytes. Rounds: 7 for each 32,768 elements.
+/// Cost for GELU below 2^9: 33 OTs and 102 bytes. Rounds: 7 for each 262,144 elements.
 class Activation {
  public:
   /// Inputs are rounded to this many fraction bits.

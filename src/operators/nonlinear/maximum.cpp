@@ -14,90 +14,137 @@ constexpr size_t kFewPlayers = 4096;
 constexpr size_t kLargestGroup = 8;
 
 // The smallest group that leaves no more levels than the largest would.
-size_t group_size(const mpc::Rows& rows) {
-  if (rows.total() > kFewPlayers) return 2;
+size_t group_size(const mpc::Party& party, const mpc::Rows& rows) {
+  if (party.per_sequence(rows.total()) > kFewPlayers) return 2;
   const size_t longest = rows.longest();
   size_t later = 1;
   while (later * kLargestGroup < longest) later *= kLargestGroup;
   return ceil_div(longest, later);
 }
 
-// Whether each player but the first of its group is the first largest of it.
-mpc::Bits winners_of(mpc::Party& party, const mpc::Shares& players, const mpc::Rows& groups) {
-  const auto for_matches = [&](auto visit) {
-    for (size_t group = 0; group < groups.count(); ++group) {
-      for (size_t j = 1; j < groups.length(group); ++j) {
-        for (size_t i = 0; i < j; ++i) visit(groups.start(group), i, j);
-      }
-    }
+// How one level cuts each row into groups of `size` players, and a last one that may be smaller.
+class Level {
+ public:
+  struct Group {
+    size_t index;
+    size_t first_player;
+    size_t players;
+    size_t first_match;
+
+    // Challengers are all the players but the first of each group.
+    size_t first_challenger() const { return first_player - index; }
   };
-  mpc::Shares leads{players.ring, players.fraction, {}};
-  for_matches([&](size_t first, size_t i, size_t j) {
-    leads.values.push_back(
-        leads.ring.subtract(players.values[first + i], players.values[first + j]));
+
+  Level(const mpc::Rows& rows, size_t size) : rows_(&rows), size_(size) {
+    for (size_t row = 0; row < rows.count(); ++row) {
+      const size_t length = rows.length(row);
+      groups_.add(ceil_div(length, size));
+      matches_.add(length / size * matches_of(size) + matches_of(length % size));
+    }
+  }
+
+  // A row has a place for each of its groups.
+  const mpc::Rows& groups() const { return groups_; }
+  size_t matches() const { return matches_.total(); }
+  size_t challengers() const { return rows_->total() - groups_.total(); }
+  size_t largest_group() const { return std::min(size_, rows_->longest()); }
+
+  // Threads call `visit` at once.
+  template <class Visit>
+  void for_each_group(Visit visit) const {
+    constexpr size_t kPiece = 4096;
+    for_each_row(*rows_, [&](size_t row) {
+      in_pieces(groups_.length(row), kPiece, [&](size_t first, size_t count) {
+        for (size_t k = first; k < first + count; ++k) {
+          visit(Group{groups_.start(row) + k, rows_->start(row) + k * size_,
+                      std::min(size_, rows_->length(row) - k * size_),
+                      matches_.start(row) + k * matches_of(size_)});
+        }
+      });
+    });
+  }
+
+ private:
+  static size_t matches_of(size_t players) { return (players * players - players) / 2; }
+
+  const mpc::Rows* rows_;
+  size_t size_;
+  mpc::Rows groups_;
+  mpc::Rows matches_;
+};
+
+// Calls visit(match, i, j) for each two players i < j of a group.
+template <class Visit>
+void for_matches(const Level::Group& group, Visit visit) {
+  size_t match = group.first_match;
+  for (size_t j = 1; j < group.players; ++j) {
+    for (size_t i = 0; i < j; ++i) visit(match++, i, j);
+  }
+}
+
+// Whether each challenger is the first largest of its group.
+mpc::Bits winners_of(mpc::Party& party, const mpc::Shares& players, const Level& level) {
+  mpc::Shares leads{players.ring, players.fraction, mpc::Words(level.matches())};
+  level.for_each_group([&](const Level::Group& group) {
+    const u64* const values = &players.values[group.first_player];
+    for_matches(group, [&](size_t match, size_t i, size_t j) {
+      leads.values[match] = leads.ring.subtract(values[i], values[j]);
+    });
   });
   const mpc::Bits later_wins = is_negative(party, leads);
 
   // A bit for each opponent, which starts as a share of 1 and is flipped by a defeat.
   const u64 one = party.is_client() ? 1 : 0;
-  mpc::Words records(groups.total(), -one);
-  size_t match = 0;
-  for_matches([&](size_t first, size_t i, size_t j) {
-    const u64 bit = later_wins[match++];
-    records[first + i] ^= bit << (j - 1);
-    records[first + j] ^= (bit ^ one) << i;
+  mpc::Words records(level.challengers(), -one);
+  level.for_each_group([&](const Level::Group& group) {
+    const auto own = std::span(records).subspan(group.first_challenger());
+    for_matches(group, [&](size_t match, size_t i, size_t j) {
+      const u64 bit = later_wins[match];
+      if (i > 0) own[i - 1] ^= bit << (j - 1);
+      own[j - 1] ^= (bit ^ one) << i;
+    });
   });
-  mpc::Words challengers;
-  for (size_t group = 0; group < groups.count(); ++group) {
-    std::ranges::copy(groups.of(std::span(records), group).subspan(1),
-                      std::back_inserter(challengers));
-  }
-  return all_of(party, challengers, static_cast<int>(groups.longest()) - 1);
+  return all_of(party, records, static_cast<int>(level.largest_group()) - 1);
 }
 
 // The first of `players` decides the matches, and the others follow it.
-std::vector<mpc::Shares> play_level(mpc::Party& party, std::vector<mpc::Shares> players,
-                                    const mpc::Rows& groups) {
-  const mpc::BitPlanes wins(players.size(), winners_of(party, players[0], groups));
+std::vector<mpc::Shares> play_level(mpc::Party& party, std::span<const mpc::Shares> players,
+                                    const Level& level) {
+  const mpc::BitPlanes wins(players.size(), winners_of(party, players[0], level));
   std::vector<mpc::Shares> gains;  // over the first of the group
   for (const mpc::Shares& vector : players) {
-    mpc::Words differences;
-    for (size_t group = 0; group < groups.count(); ++group) {
-      const auto values = groups.of(std::span(vector.values), group);
-      for (const u64 value : values.subspan(1))
-        differences.push_back(vector.ring.subtract(value, values[0]));
-    }
+    mpc::Words differences(level.challengers());
+    level.for_each_group([&](const Level::Group& group) {
+      const u64* const values = &vector.values[group.first_player];
+      for (size_t j = 1; j < group.players; ++j) {
+        differences[group.first_challenger() + j - 1] = vector.ring.subtract(values[j], values[0]);
+      }
+    });
     gains.push_back({vector.ring, vector.fraction, std::move(differences)});
   }
   gains = select(party, wins, std::move(gains));
 
+  std::vector<mpc::Shares> winners;
   for (size_t k = 0; k < players.size(); ++k) {
-    mpc::Words& values = players[k].values;
-    for (size_t group = 0; group < groups.count(); ++group) {
+    const mpc::Shares& vector = players[k];
+    mpc::Words values(level.groups().total());
+    level.for_each_group([&](const Level::Group& group) {
       const auto own =
-          std::span(gains[k].values).subspan(groups.start(group) - group, groups.length(group) - 1);
-      values[group] =
-          players[k].ring.reduce(std::reduce(own.begin(), own.end(), values[groups.start(group)]));
-    }
-    values.resize(groups.count());
+          std::span(gains[k].values).subspan(group.first_challenger(), group.players - 1);
+      values[group.index] = vector.ring.reduce(
+          std::reduce(own.begin(), own.end(), vector.values[group.first_player]));
+    });
+    winners.push_back({vector.ring, vector.fraction, std::move(values)});
   }
-  return players;
+  return winners;
 }
 
 std::vector<mpc::Shares> tournament(mpc::Party& party, std::vector<mpc::Shares> players,
                                     mpc::Rows rows) {
   while (rows.total() > rows.count()) {
-    const size_t size = group_size(rows);
-    mpc::Rows groups;
-    mpc::Rows next;
-    for (size_t row = 0; row < rows.count(); ++row) {
-      for (size_t first = 0; first < rows.length(row); first += size) {
-        groups.add(std::min(size, rows.length(row) - first));
-      }
-      next.add(ceil_div(rows.length(row), size));
-    }
-    players = play_level(party, std::move(players), groups);
-    rows = std::move(next);
+    const Level level(rows, group_size(party, rows));
+    players = play_level(party, players, level);
+    rows = level.groups();
   }
   return players;
 }
@@ -108,10 +155,14 @@ mpc::Shares maximum(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& ro
   return tournament(party, {x}, rows)[0];
 }
 
-mpc::Shares argmax(mpc::Party& party, const mpc::Shares& x) {
-  mpc::Shares positions{mpc::Ring::power_of_two(ceil_log2(x.size()) + 1), 0, mpc::Words(x.size())};
-  if (party.is_client()) std::iota(positions.values.begin(), positions.values.end(), 0);
-  return tournament(party, {x, positions}, mpc::Rows(1, x.size()))[1];
+mpc::Shares argmax(mpc::Party& party, const mpc::Shares& x, size_t rows) {
+  const size_t length = x.size() / rows;
+  mpc::Shares positions{mpc::Ring::power_of_two(ceil_log2(length) + 1), 0, mpc::Words(x.size())};
+  for (size_t row = 0; party.is_client() && row < rows; ++row) {
+    const auto own = std::span(positions.values).subspan(row * length, length);
+    std::iota(own.begin(), own.end(), 0);
+  }
+  return tournament(party, {x, positions}, mpc::Rows(rows, length))[1];
 }
 
 }  // namespace cryptogen::nonlinear

@@ -14,7 +14,7 @@ namespace cryptogen::nonlinear {
 /// The largest element of each row.
 mpc::Shares maximum(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows);
 
-/// The position of the first largest element, as one shared integer.
-mpc::Shares argmax(mpc::Party& party, const mpc::Shares& x);
+/// The position of the first largest element in each of `rows` equally long rows.
+mpc::Shares argmax(mpc::Party& party, const mpc::Shares& x, size_t rows = 1);
 
 }  // namespace cryptogen::nonlinear

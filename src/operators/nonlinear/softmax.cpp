@@ -28,21 +28,21 @@ constexpr int kPowerFraction = 15;
 constexpr int kProductRing = kPowerBits + 2 * kPartFraction + 2;
 constexpr int kShiftedRing = kPowerBits + kPowerFraction + kMostSteps * kStep + 2;
 
-constexpr size_t kSoftmaxSlice = 131072;
+constexpr size_t kSoftmaxSlice = 524288;
 
 // Filler is lowered by twice the range of z and by these steps, so it lies too far below any other
 // score to count. A range of at least 2^kLeastPaddedBits keeps it within four times that range.
 constexpr u64 kFillerSteps = u64{2} << kStepsBits;
 constexpr int kLeastPaddedBits = 5;
 
-void lower_filler(mpc::Shares& z, const mpc::Rows& rows, size_t filler, u64 steps) {
+void lower_filler(mpc::Shares& z, const mpc::Rows& rows, Softmax::Filler filler, u64 steps) {
   // Every score is visited, so that the time does not show how many are filler.
-  for (size_t row = 0; row < rows.count(); ++row) {
+  for_each_row(rows, [&](size_t row) {
     const std::span values = rows.of(std::span(z.values), row);
     for (size_t i = 0; i < values.size(); ++i) {
-      values[i] = z.ring.subtract(values[i], i < filler ? steps : 0);
+      values[i] = z.ring.subtract(values[i], i < filler[row] ? steps : 0);
     }
-  }
+  });
 }
 
 int normalising_ring(const InverseRoot& reciprocal) {
@@ -87,14 +87,16 @@ const InverseRoot& Softmax::reciprocal(size_t longest_row) const {
 mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows,
                             Filler filler) const {
   // 1. Each party cuts its share into its part of z and its a or b.
-  const int range_bits = filler ? std::max(whole_bits_, kLeastPaddedBits) : whole_bits_;
-  const Ring whole = Ring::power_of_two(range_bits + (filler ? 4 : 2));
+  const bool is_padded = !filler.empty();
+  const int range_bits = is_padded ? std::max(whole_bits_, kLeastPaddedBits) : whole_bits_;
+  const Ring whole = Ring::power_of_two(range_bits + (is_padded ? 4 : 2));
   mpc::Words parts =
       truncate(party, x, kFraction, Ring::power_of_two(whole.bits() + kPartBits)).values;
   mpc::Shares z{whole, 0, parts};
-  for (u64& value : z.values) value >>= kPartBits;
-  if (filler) lower_filler(z, rows, *filler, (u64{2} << range_bits) + kFillerSteps);
-  for (u64& value : parts) value = power_of_part_[value & low_mask(kPartBits)];
+  mpc::transform_each(z.values, [](u64 value) { return value >> kPartBits; });
+  if (is_padded) lower_filler(z, rows, filler, (u64{2} << range_bits) + kFillerSteps);
+  mpc::transform_each(parts,
+                      [this](u64 value) { return power_of_part_[value & low_mask(kPartBits)]; });
 
   // 2. How many steps each term lies below the largest.
   const mpc::LowBits steps = low_bits(party, repeat(maximum(party, z, rows), rows) - z, kStepsBits);
@@ -103,7 +105,7 @@ mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::
   const Ring product = Ring::power_of_two(kProductRing);
   mpc::Shares power{product, 2 * kPartFraction,
                     multiply_across(party, parts, kStep + kPartFraction, product)};
-  power = truncate(party, power, kPowerFraction, Ring::power_of_two(kShiftedRing));
+  power = truncate(party, std::move(power), kPowerFraction, Ring::power_of_two(kShiftedRing));
 
   // 4. A multiplexer for each bit of the shift, the longest first, as each narrows the ring by as
   //    much. Unbiased roundings in a row have the same distribution as a single one.
@@ -113,18 +115,20 @@ mpc::Shares Softmax::powers(mpc::Party& party, const mpc::Shares& x, const mpc::
     mpc::Shares halved = truncate(party, power, kPowerFraction - shift, ring);
     halved.fraction = kPowerFraction;
     power = narrow(std::move(power), ring.bits());
-    power = power + select(party, steps.bits[bit], halved - power);
+    power = select(party, steps.bits[bit], std::move(halved) - power) + power;
   }
-  return select(party, steps.are_all, power);
+  return select(party, steps.are_all, std::move(power));
 }
 
 mpc::Shares Softmax::operator()(mpc::Party& party, const mpc::Shares& x, const mpc::Rows& rows,
                                 Filler filler) const {
-  return in_slices(x, rows, kSoftmaxSlice, [&](const mpc::Shares& scores, const mpc::Rows& slice) {
+  return in_slices(x, rows, kSoftmaxSlice, [&](const mpc::Shares& scores, const mpc::Run& run) {
+    const mpc::Rows& slice = run.rows;
+    const Filler own = filler.empty() ? filler : filler.subspan(run.first_row);
     const InverseRoot& inverse = reciprocal(slice.longest());
     const Ring ring = Ring::power_of_two(normalising_ring(inverse));
     const mpc::Shares terms =
-        truncate(party, powers(party, scores, slice, filler), kPowerFraction, ring);
+        truncate(party, powers(party, scores, slice, own), kPowerFraction, ring);
     const mpc::Shares factors = inverse(party, sum(terms, slice), ring);
     return truncate(party, scale_rows(party, terms, slice, factors), output_fraction_, x.ring);
   });

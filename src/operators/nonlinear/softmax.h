@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <span>
 
 #include "operators/nonlinear/clear.h"
 #include "operators/nonlinear/inverse_root.h"
@@ -16,7 +16,7 @@ namespace cryptogen::nonlinear {
 ///
 /// Error: typically under 0.15% of each result. In a row of n it is at worst 0.3% + n 2^-15, and a
 /// unit. Cost: 55 to 100 OTs and about 200 bytes for a score, and an InverseRoot for a row.
-/// Rounds: 16 and the maximum's, for each 131,072 scores.
+/// Rounds: 16 and the maximum's, for each 524,288 scores.
 class Softmax {
  public:
   /// Scores are rounded to this many fraction bits.
@@ -31,9 +31,9 @@ class Softmax {
   /// A bound on the sum of a row of results, which are never negative: a little over 1.
   double sum_bound(size_t length) const;
 
-  /// How many of each row's first scores are padding. Both parties know whether there is a number,
-  /// and the server's is zero.
-  using Filler = std::optional<size_t>;
+  /// For each row, how many of its first scores are padding. Both parties know whether it is empty,
+  /// and the server's numbers are zero.
+  using Filler = std::span<const size_t>;
 
   /// The result is in x's ring. It is exactly zero for filler, in any row that has another score:
   /// the client lowers its shares of those, in a ring that is two bits wider.

@@ -19,12 +19,12 @@ SwiGlu::SwiGlu(size_t inner, int input_bits, int room)
 
 mpc::Shares SwiGlu::operator()(mpc::Party& party, convert::ShareConverter& converter,
                                const mpc::Shares& x) const {
-  mpc::Shares gates{x.ring, x.fraction, {}};
+  mpc::Shares gates{x.ring, x.fraction, mpc::Words(x.size() / 2)};
   mpc::Shares ups = gates;
-  for (size_t first = 0; first < x.size(); first += 2 * inner_) {
-    gates.append(x.slice(first, inner_));
-    ups.append(x.slice(first + inner_, inner_));
-  }
+  parallel_for(gates.size() / inner_, [&](size_t row) {
+    std::copy_n(&x.values[2 * row * inner_], inner_, &gates.values[row * inner_]);
+    std::copy_n(&x.values[(2 * row + 1) * inner_], inner_, &ups.values[row * inner_]);
+  });
   gates = silu_(party, gates, converter.ring());
   ups = truncate(party, std::move(ups), up_fraction_, converter.ring());
   return convert::multiply(party, converter, gates, ups);

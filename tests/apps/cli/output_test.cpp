@@ -307,7 +307,7 @@ TEST_F(Output, BenchWritesTables) {
   ASSERT_GT(lines.size(), 4);
   EXPECT_TRUE(lines[0].starts_with("phase,context,tokens,passes,"));
   EXPECT_TRUE(lines[3].starts_with("decode,2,1,"));
-  EXPECT_TRUE(lines[4].starts_with("\"prefill/embedding\",0,2,"));
+  EXPECT_TRUE(lines[4].starts_with("\"prefill/other\",0,2,"));
   for (const std::string& line : lines) {
     EXPECT_EQ(std::ranges::count(line, ','), std::ranges::count(lines[0], ',')) << line;
   }

@@ -7,7 +7,7 @@ endforeach()
 # These need no packages, and CI also runs them under the sanitizers.
 add_custom_target(gateway_tests)
 add_dependencies(gateway_tests cryptogen write_tiny_model)
-foreach(name availability delivery formats messages origins requests reuse tools)
+foreach(name availability batch delivery formats messages origins parallel_requests requests reuse tools)
   cryptogen_script_test(${name} python3)
   set_property(TEST ${name} APPEND PROPERTY LABELS gateway)
   set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT SANITIZERS=${CRYPTOGEN_SANITIZE})

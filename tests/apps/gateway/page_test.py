@@ -1,13 +1,15 @@
 """The page, in headless Chromium. SCREENSHOTS names a folder for pictures of it."""
 
+import json
 import os
 import shutil
+import subprocess
 import unittest
 
 from selenium import webdriver
 from selenium.webdriver import Keys
 
-from harness import WithProgram, wait_until
+from harness import PROGRAM, WithProgram, wait_until
 
 os.environ["NO_PROXY"] = "127.0.0.1,localhost"
 MARKUP = "<img src=x onerror=document.title='run'><b>"
@@ -143,6 +145,25 @@ class Page(WithProgram):
             self.browser.execute_script("arguments[0].scrollIntoView(false)", self.part("stop"))
             parts = self.part("status"), self.part("error"), self.part("stop")
             self.assertEqual([in_view(part) for part in parts], [True] * 3)
+
+    def test_a_reply_takes_the_system_prompt_and_fits_the_schema(self):
+        self.open_a_conversation()
+        self.browser.find_element("css selector", "summary").click()
+        self.part("system").send_keys("Be brief.")
+        self.part("schema").send_keys('{"type": "boolean"')
+        self.ask("a", 9)
+        self.wait_for("Failed.")
+        self.assertIn("JSON", self.part("error").text)
+        self.part("schema").send_keys("}")
+        self.ask("a", 9)
+        self.wait_for("Done.")
+        reply = self.browser.find_element("css selector", "#conversation .assistant")
+        self.assertIn(reply.text.strip(), ("true", "false"))
+        self.photograph("schema")
+        chat = [PROGRAM, "chat", "-m", self.model, "--chat-template", "chatml", "--engine", "float"]
+        same = subprocess.check_output([*chat, "--system", "Be brief.", "-p", "a", "-n1", "--json"])
+        size = len(json.loads(same)["prompt_tokens"])
+        self.assertEqual(self.daemon.said(r"tokens after (\d+)"), str(size))
 
     def test_a_conversation_has_turns_and_can_start_again(self):
         self.open_a_conversation()

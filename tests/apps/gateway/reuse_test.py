@@ -63,7 +63,7 @@ class Reuse(WithGateway):
         prompt = list(range(160))
         self.hang_up_in_prefill(prompt)
         self.daemon.said("; cancelled")
-        self.assertIn(self.cached(prompt), (64, 128, 159))
+        self.assertIn(self.cached(prompt), (128, 159))
 
     def test_a_signal_ends_a_prefill(self):
         self.open()

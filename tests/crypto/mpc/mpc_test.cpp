@@ -200,9 +200,10 @@ TEST(InSlices, CutsBetweenRowsAndKeepsTheOrder) {
   Shares x{bits(8), 0, Words(rows.total())};
   std::iota(x.values.begin(), x.values.end(), 0);
   std::vector<size_t> sizes;
-  const Shares sums = in_slices(x, rows, 4, [&](const Shares& part, const Rows& slice) {
+  const Shares sums = in_slices(x, rows, 4, [&](const Shares& part, const mpc::Run& run) {
     sizes.push_back(part.size());
-    return sum(part, slice);
+    EXPECT_EQ(part.values[0], rows.start(run.first_row));
+    return sum(part, run.rows);
   });
   EXPECT_EQ(sizes, (std::vector<size_t>{5, 8, 1}));
   EXPECT_EQ(sums.values, sum(x, rows).values);
@@ -306,7 +307,7 @@ TEST(Messages, LookUniformWhateverTheInputs) {
 // Its first residues are modulo 31 or 29, under which a byte is not uniform.
 TEST(Messages, OfSquaresAreUniformResidues) {
   as_both([](Party& party) {
-    constexpr size_t kCount = 1024;
+    constexpr size_t kCount = 2048;
     Bytes last;
     party.link().observe([&](net::Direction direction, std::span<const u8> message) {
       if (direction == net::Direction::kReceived) last.assign(message.begin(), message.end());
@@ -314,9 +315,14 @@ TEST(Messages, OfSquaresAreUniformResidues) {
     sum_of_squares(party, kFactors, {smooth_ring(kFactors), 0, Words(kCount)}, Rows(1, kCount));
     party.link().observe({});
 
+    // For each factor in turn a party gets five masked residues of each element, or five choices.
     const u64 modulus = party.is_client() ? 31 : 29;
     Words residues(5 * kCount);
-    Reader(last).get_packed(residues, 5);
+    Reader reader(last);
+    std::span<const u8> choices;
+    if (!party.is_client()) choices = reader.get(5 * kCount / 8);
+    reader.get_packed(residues, 5);
+    if (party.is_client()) choices = reader.get(5 * kCount / 8);
     std::vector<double> counts(modulus);
     for (const u64 residue : residues) ++counts.at(residue);
     const double expected = static_cast<double>(residues.size()) / static_cast<double>(modulus);
@@ -324,7 +330,6 @@ TEST(Messages, OfSquaresAreUniformResidues) {
     for (const double count : counts)
       statistic += (count - expected) * (count - expected) / expected;
     EXPECT_LT(statistic, 85);  // Pearson's, which passes that with probability under 10^-6
-    const auto choices = std::span(last).last(10 * kCount / 8);
     EXPECT_TRUE(test::looks_uniform(Words(choices.begin(), choices.end()), 256));
   });
 }

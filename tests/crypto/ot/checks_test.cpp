@@ -113,7 +113,7 @@ std::optional<size_t> drawn_before_catching(size_t target, size_t byte, size_t t
   size_t seen = 0;
   test::Relay relay([&](test::Relay::Frame& frame) {
     const size_t size = frame.payload.size();
-    if (size % kTreeBytes != 0 || size > 64 * kTreeBytes) return;
+    if (size % kTreeBytes != 0 || size > 2 * Ferret::kBatchTrees * kTreeBytes) return;
     if (seen++ == target) frame.payload[byte % size] ^= 2;
   });
   const std::jthread server([&] {
@@ -121,7 +121,7 @@ std::optional<size_t> drawn_before_catching(size_t target, size_t byte, size_t t
     try {
       Duplex duplex(link, Role::kServer, seeded(1));
       test::Blocks cots(kAtOnce);
-      for (size_t done = 0; done < total; done += kAtOnce) duplex.sender().next_correlated(cots);
+      for (size_t done = 0; done < total; done += kAtOnce) duplex.sender().next(cots);
       link.flush();
     } catch (const ConnectionError&) {  // NOLINT(bugprone-empty-catch): the client has left
     }
@@ -131,7 +131,7 @@ std::optional<size_t> drawn_before_catching(size_t target, size_t byte, size_t t
   try {
     Duplex duplex(link, Role::kClient, seeded(2));
     test::Blocks cots(kAtOnce);
-    for (; done < total; done += kAtOnce) duplex.receiver().next_correlated(cots);
+    for (; done < total; done += kAtOnce) duplex.receiver().next(cots);
     return std::nullopt;
   } catch (const DeviationError&) {
     return done;
@@ -139,18 +139,18 @@ std::optional<size_t> drawn_before_catching(size_t target, size_t byte, size_t t
 }
 
 TEST(TreeCheck, CatchesAWrongCorrectionInAnyKindOfBatchBeforeItsUse) {
-  // The bootstrap and a base take 11 messages each. A round then has 17 batches of 8, and one of 4.
+  // Each batch is a message. After the bootstrap, a round has a base and then 18 batches.
   constexpr size_t kBatch = Ferret::kBatchTrees << kRunningLpn.depth;
   constexpr size_t kRound = 4'562'944;
-  constexpr size_t kSecondRound = 11 + 11 + 17 * 8 + 4;
+  constexpr size_t kSecondRound = 1 + 1 + 18;
   for (const auto& [message, byte, drawn] : {std::array<size_t, 3>{0, 0, 0},
-                                             {10, 6911, 0},
-                                             {11, 700, 0},
-                                             {22, 128, 0},
-                                             {37, 9215, kBatch},
+                                             {0, 99071, 0},
+                                             {1, 700, 0},
+                                             {2, 128, 0},
+                                             {3, 73727, kBatch},
                                              {kSecondRound - 1, 16, 17 * kBatch},
-                                             {kSecondRound + 5, 3000, kRound},
-                                             {kSecondRound + 19, 77, kRound + kBatch}}) {
+                                             {kSecondRound, 49080, kRound},
+                                             {kSecondRound + 2, 77, kRound + kBatch}}) {
     EXPECT_EQ(drawn_before_catching(message, byte, kRound + 2 * kBatch), drawn) << message;
   }
   EXPECT_EQ(drawn_before_catching(SIZE_MAX, 0, kRound + 2 * kBatch), std::nullopt);

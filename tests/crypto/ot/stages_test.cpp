@@ -227,8 +227,7 @@ TEST(HalfTrees, EachLevelIsHashedUnderTheNextKey) {
   Blocks corrections(kDepth);
   Blocks leaves(1 << kDepth);
   Hash hash(kDomain);
-  Prg prg = seeded(9);
-  grow_whole(hash, prg, cots.delta, kDepth, cots.sender, corrections, leaves);
+  grow_whole(hash, test::random_blocks(1, 9), cots.delta, kDepth, cots.sender, corrections, leaves);
 
   const Block root = corrections[0] ^ cots.sender[0];
   Blocks nodes{root ^ cots.delta, root};

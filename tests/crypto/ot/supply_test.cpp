@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <atomic>
 #include <set>
 
 #include "crypto/ot/cots.h"
@@ -54,12 +55,55 @@ TEST(RandomOt, PadsAreTheCotsHashedUnderConsecutiveTweaks) {
   Hash hash(derive(kSupplyDomain, "pads"));
   for (const size_t count : {1, 1000, 37}) {
     std::array<Blocks, 2> pads{Blocks(count), Blocks(count)};
-    sender.next(pads[0], pads[1]);
+    sender.next(pads[0]);
+    sender.hash().pads(pads[0], base.delta, pads[0], pads[1]);
     const auto m = cots.next(count);
     Blocks hashed(m.begin(), m.end());
     hash.pads(hashed, hashed);
     for (size_t i = 0; i < m.size(); ++i) ASSERT_EQ(hashed[i], pads[choice_of(m[i])][i]);
   }
+}
+
+// The pieces' length divides no batch's, and only one party works ahead.
+TEST(RandomOt, PiecesMatchAcrossBatchesWhateverEitherPartyHasWorkedOutAhead) {
+  const test::Cots base(Ferret::kFirstCots, 3);
+  auto [near, far] = net::Link::pair();
+  Sender sender(near, Role::kClient, kSupplyDomain, base.delta, base.sender, seeded(4));
+  Receiver receiver(far, Role::kServer, kSupplyDomain, base.receiver, seeded(5));
+  const Supply::Pieces pieces{.elements = kBatch / 5, .piece = 200, .cots_each = 3};
+  for (int call = 0; call < 2; ++call) {
+    std::array<Blocks, 2> pads{Blocks(3 * pieces.elements), Blocks(3 * pieces.elements)};
+    sender.next(pieces, [&](Hash& hash, size_t first, size_t size, std::span<Block> cots) {
+      hash.pads(cots, base.delta, {&pads[0][3 * first], 3 * size}, {&pads[1][3 * first], 3 * size});
+    });
+    std::atomic<size_t> matching = 0;
+    receiver.next(pieces, [&](Hash& hash, size_t first, size_t /*size*/, std::span<Block> cots) {
+      Blocks chosen(cots.size());
+      hash.pads(cots, chosen);
+      for (size_t i = 0; i < cots.size(); ++i) {
+        matching += chosen[i] == pads[choice_of(cots[i])][3 * first + i] ? 1 : 0;
+      }
+    });
+    EXPECT_EQ(matching, pads[0].size());
+    EXPECT_TRUE(receiver.work_ahead());
+    while (receiver.work_ahead()) {
+    }
+  }
+}
+
+TEST(RandomOt, NoTwoPiecesShareATweak) {
+  Hash hash(kSupplyDomain);
+  Blocks hashes(8, Block{});
+  hash.apply({hashes.data(), 2});
+  for (const size_t start : {2, 5}) {
+    hash.in_pieces(3, 2, [&](Hash& own, size_t first, size_t size) {
+      own.apply({&hashes[start + first], size});
+      EXPECT_THROW(own.in_pieces(1, 1, {}), std::logic_error);
+    });
+  }
+  std::set<u64> distinct;
+  for (const Block& block : hashes) distinct.insert(block.lo);
+  EXPECT_EQ(distinct.size(), hashes.size());
 }
 
 // All that one party draws and sees.
@@ -84,6 +128,17 @@ struct Step {
 constexpr std::array<Step, 5> kSteps{
     {{1, 0}, {kBatch - 1, kBatch - 1}, {0, 0}, {0, 2}, {kBatch + 9, 5}}};
 
+void next_pads(Sender& sender, std::span<Block> zero, std::span<Block> one) {
+  sender.next(zero);
+  sender.hash().pads(zero, sender.delta(), zero, one);
+}
+
+void next_pads(Receiver& receiver, std::span<Block> chosen, std::span<u8> choices) {
+  receiver.next(chosen);
+  std::ranges::transform(chosen, choices.begin(), choice_of);
+  receiver.hash().pads(chosen, chosen);
+}
+
 // Extends both vectors by `count`, which `supply` fills in pieces of `chunk`.
 template <class Supply, class A, class B>
 void draw(Supply& supply, A& a, B& b, size_t count, size_t chunk) {
@@ -92,7 +147,7 @@ void draw(Supply& supply, A& a, B& b, size_t count, size_t chunk) {
   b.resize(at + count);
   for (; at < a.size(); at += chunk) {
     const size_t size = std::min(chunk, a.size() - at);
-    supply.next(std::span(a).subspan(at, size), std::span(b).subspan(at, size));
+    next_pads(supply, std::span(a).subspan(at, size), std::span(b).subspan(at, size));
   }
 }
 

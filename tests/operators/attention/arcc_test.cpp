@@ -95,12 +95,12 @@ TEST(Arcc, EachPartysSharesLookUniformEvenOfZeros) {
   with_cache(12, 64, [](Twin& twin) {
     const mpc::Words zeros(4 * twin.cache().packing().width());
     twin.add(64);
-    twin.cache().add_block(twin.converter(), zeros, zeros);
-    const Batch batch(twin.cache(), 4);
+    twin.cache().add_segments(twin.converter(), zeros, zeros);
+    const Schedule schedule(twin.cache(), 4);
     const u128 p = twin.converter().ring().modulus();
-    EXPECT_TRUE(test::looks_uniform(twin.arcc().scores(batch, zeros, {}), p));
+    EXPECT_TRUE(test::looks_uniform(twin.scores(schedule, zeros, {}), p));
     EXPECT_TRUE(
-        test::looks_uniform(twin.arcc().values(batch, mpc::Words(batch.rows().total()), {}), p));
+        test::looks_uniform(twin.values(schedule, mpc::Words(schedule.rows().total()), {}), p));
   });
 }
 
@@ -109,14 +109,14 @@ TEST(Arcc, SendsEightSpansToACiphertextInFourRounds) {
     const he::Context& context = twin.converter().context();
     net::Link& link = twin.party().link();
     const auto expect_cost = [&](size_t tokens, size_t round_trips) {
-      const Batch batch(twin.cache(), tokens);
+      const Schedule schedule(twin.cache(), tokens);
       twin.converter().begin_step(tokens);
       link.exchange({}, 0);
       const net::Traffic before = link.traffic();
       size_t bytes = 0;
       link.observe([&](net::Direction, std::span<const u8> message) { bytes += message.size(); });
       const mpc::Words queries(tokens * twin.cache().packing().width());
-      twin.arcc().values(batch, twin.arcc().scores(batch, queries, {}), {});
+      twin.values(schedule, twin.scores(schedule, queries, {}), {});
       link.observe({});
       EXPECT_EQ(bytes, round_trips * (he::sample_size(context, context.limbs()) +
                                       he::Sanitiser::message_size(context)));

@@ -5,20 +5,20 @@
 namespace cryptogen::attention {
 namespace {
 
-TEST(KvCache, AFullTailIsCompactedIntoABlock) {
+TEST(KvCache, AFullTailIsCompactedIntoASegment) {
   with_cache(4, 64, [](Twin& twin) {
-    for (size_t i = 1; i < kBlockTokens; ++i) twin.add(1);
+    for (size_t i = 1; i < kSegmentTokens; ++i) twin.add(1);
     twin.attend(1);
-    EXPECT_TRUE(twin.cache().blocks().empty());
+    EXPECT_TRUE(twin.cache().segments().empty());
 
     twin.attend(1);
-    EXPECT_EQ(twin.cache().blocks().size(), 1);
+    EXPECT_EQ(twin.cache().segments().size(), 1);
     EXPECT_EQ(twin.cache().tail().tokens, 1);
     EXPECT_EQ(twin.cache().refreshes(), 0);
   });
 }
 
-TEST(KvCache, RewindsIntoTheTailAndIntoABlock) {
+TEST(KvCache, RewindsIntoTheTailAndIntoASegment) {
   with_cache(12, 64, [](Twin& twin) {
     twin.add(20);
     for (int i = 0; i < 11; ++i) twin.add(1);
@@ -36,7 +36,7 @@ TEST(KvCache, RewindsIntoTheTailAndIntoABlock) {
   });
 }
 
-TEST(KvCache, ShortBlocksAreMergedRatherThanPileUp) {
+TEST(KvCache, ShortSegmentsAreMergedRatherThanPileUp) {
   with_cache(4, 64, [](Twin& twin) {
     for (const size_t tokens : {64, 40, 64, 30, 1}) twin.add(tokens);
     twin.attend(2);

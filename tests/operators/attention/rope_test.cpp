@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <complex>
+#include <numeric>
 
 #include "crypto/he/parameters.h"
 #include "support/sharing.h"
@@ -47,12 +48,15 @@ TEST(Rope, TheProtocolEqualsItsTwinAndTurnsOnlyItsHeads) {
         << at;
   }
 
+  std::vector<size_t> positions(values.size() / kWidth);
+  std::iota(positions.begin(), positions.end(), kFirst);
   test::Integers products = values;
   for (i64& value : products) value <<= rope.factor_fraction();
   test::as_both([&](mpc::Party& party) {
     for (const mpc::Ring ring :
          {mpc::Ring::power_of_two(38), mpc::Ring::odd(he::Parameters().plain().value())}) {
-      const mpc::Shares turned = rope(party, test::share(party, products, ring, kFraction), kFirst);
+      const mpc::Shares turned =
+          rope(party, test::share(party, products, ring, kFraction), positions);
       EXPECT_EQ(turned.fraction, kFraction);
       EXPECT_EQ(test::opened(party, turned), twin);
     }

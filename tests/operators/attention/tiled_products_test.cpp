@@ -4,7 +4,7 @@
 namespace cryptogen::attention {
 namespace {
 
-TEST(TiledProducts, HoldOverShortBlocksAStaleOneAndATail) {
+TEST(TiledProducts, HoldOverShortSegmentsAStaleOneAndATail) {
   with_cache(3, 64, [](Twin& twin) {
     twin.attend(9, 3, kCoarse, Tiling::Size{10, 8, 32});
     twin.add(64);
@@ -36,15 +36,15 @@ TEST(TiledProducts, HoldForOtherShapesOfHead) {
 TEST(TiledProducts, EachPartysSharesLookUniformEvenOfZeros) {
   with_cache(3, 64, [](Twin& twin) {
     const mpc::Words zeros(48 * twin.cache().packing().width());
-    twin.cache().add_block(twin.converter(), zeros, zeros);
-    const Batch batch(twin.cache(), 16, 3);
-    const Tiling tiling(batch, {16, 10, 16});
+    twin.cache().add_segments(twin.converter(), zeros, zeros);
+    const Schedule schedule(twin.cache(), 16, 3);
+    const Tiling tiling(schedule, {16, 10, 16});
     const u128 p = twin.converter().ring().modulus();
     const auto [keys, values] = twin.cache().open(twin.converter());
     EXPECT_TRUE(test::looks_uniform(keys, p));
     EXPECT_NE(keys, twin.cache().open(twin.converter()).keys);
     EXPECT_TRUE(test::looks_uniform(twin.tiled().scores(tiling, zeros, zeros, {}), p));
-    const mpc::Words weights(batch.rows().total());
+    const mpc::Words weights(schedule.rows().total());
     EXPECT_TRUE(test::looks_uniform(twin.tiled().values(tiling, weights, zeros, {}), p));
   });
 }
@@ -52,31 +52,31 @@ TEST(TiledProducts, EachPartysSharesLookUniformEvenOfZeros) {
 TEST(Tiling, IsChosenOnlyWhereItSendsLessThanArccAndReturnsNoMoreNoise) {
   with_cache(12, 64, [](Twin& twin) {
     twin.add(64);
-    EXPECT_FALSE(Tiling::if_cheaper(Batch(twin.cache(), 64)));
+    EXPECT_FALSE(Tiling::if_cheaper(Schedule(twin.cache(), 64)));
   });
   with_cache(3, 64, [](Twin& twin) {
     const he::Context& context = twin.converter().context();
     const Packing& packing = twin.cache().packing();
     twin.add(22);
     twin.add(30);
-    const Batch batch(twin.cache(), 30, 3);
-    const Tiling tiling = Tiling::if_cheaper(batch).value();
-    EXPECT_FALSE(Tiling::if_cheaper(Batch(twin.cache(), 1, 3)));
+    const Schedule schedule(twin.cache(), 30, 3);
+    const Tiling tiling = Tiling::if_cheaper(schedule).value();
+    EXPECT_FALSE(Tiling::if_cheaper(Schedule(twin.cache(), 1, 3)));
 
     size_t bytes = 0;
     twin.party().link().observe([&](net::Direction, auto message) { bytes += message.size(); });
     const auto [keys, values] = twin.cache().open(twin.converter());
-    const mpc::Words queries(batch.passes() * packing.width());
+    const mpc::Words queries(schedule.passes() * packing.width());
     twin.tiled().values(tiling, twin.tiled().scores(tiling, queries, keys, kCoarse), values,
                         kCoarse);
     twin.party().link().observe({});
     const size_t round_trip =
         he::sample_size(context, context.limbs()) + he::Sanitiser::message_size(context);
-    EXPECT_LT(bytes, (batch.pairs() + ceil_div(batch.meetings(), 8)) * round_trip);
+    EXPECT_LT(bytes, (schedule.pairs() + ceil_div(schedule.meetings(), 8)) * round_trip);
     if (twin.party().is_client()) return;
     EXPECT_LE(dynamic_cast<test::AuditedConverter&>(twin.converter()).spent(),
-              arcc_noise(context.noise(), packing, context.noise().upload()) * batch.meetings() +
-                  switching_noise(context.noise(), packing, batch.passes(), 2, kCoarse));
+              arcc_noise(context.noise(), packing, context.noise().upload()) * schedule.meetings() +
+                  switching_noise(context.noise(), packing, schedule.passes(), 2, kCoarse));
   });
 }
 

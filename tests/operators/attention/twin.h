@@ -25,9 +25,16 @@ class Twin {
 
   mpc::Party& party() { return *party_; }
   convert::ShareConverter& converter() { return *converter_; }
-  const Arcc& arcc() const { return arcc_; }
   const TiledProducts& tiled() const { return tiled_; }
   KvCache& cache() { return cache_; }
+
+  mpc::Words scores(const Schedule& schedule, std::span<const u64> queries, Switching switching) {
+    return arcc_.scores(schedule, arcc_.upload_queries(schedule, queries), switching);
+  }
+
+  mpc::Words values(const Schedule& schedule, std::span<const u64> weights, Switching switching) {
+    return arcc_.values(schedule, arcc_.upload_weights(schedule, weights), switching);
+  }
 
   void add(size_t tokens) {
     const test::Integers keys = random(tokens * packing_->width());
@@ -36,7 +43,7 @@ class Twin {
     if (tokens == 1) {
       cache_.append(*converter_, shared(keys), shared(values));
     } else {
-      cache_.add_block(*converter_, shared(keys), shared(values));
+      cache_.add_segments(*converter_, shared(keys), shared(values));
     }
     keys_.insert(keys_.end(), keys.begin(), keys.end());
     values_.insert(values_.end(), values.begin(), values.end());
@@ -50,7 +57,7 @@ class Twin {
 
   Sizes layout() const {
     Sizes sizes;
-    for (const Segment& block : cache_.blocks()) sizes.push_back(block.tokens);
+    for (const Segment& segment : cache_.segments()) sizes.push_back(segment.tokens);
     return sizes;
   }
 
@@ -61,9 +68,9 @@ class Twin {
     add(tokens);
     const size_t heads = packing_->heads() * group;
     const size_t head_width = packing_->head_width();
-    const Batch batch(cache_, tokens, group);
+    const Schedule schedule(cache_, tokens, group);
     const test::Integers queries = random(tokens * heads * head_width);
-    const test::Integers weights = random(batch.rows().total());
+    const test::Integers weights = random(schedule.rows().total());
 
     test::Integers scores;
     test::Integers mixed(queries.size());
@@ -80,15 +87,15 @@ class Twin {
       }
     }
     if (box) {
-      const Tiling tiling(batch, *box);
+      const Tiling tiling(schedule, *box);
       const auto [keys, values] = cache_.open(*converter_);
       EXPECT_TRUE(opened(tiled_.scores(tiling, shared(queries), keys, switching)) == scores);
       EXPECT_TRUE(opened(tiled_.values(tiling, shared(weights), values, switching)) == mixed);
       return;
     }
-    EXPECT_TRUE(opened(arcc_.scores(batch, shared(queries), switching)) == scores)
+    EXPECT_TRUE(opened(this->scores(schedule, shared(queries), switching)) == scores)
         << cache_.tokens();
-    EXPECT_TRUE(opened(arcc_.values(batch, shared(weights), switching)) == mixed)
+    EXPECT_TRUE(opened(this->values(schedule, shared(weights), switching)) == mixed)
         << cache_.tokens();
   }
 
@@ -117,7 +124,7 @@ class Twin {
 /// Runs `body` on both parties' twins. The tail is refreshed once a ciphertext has had `appends`
 /// tokens added to it.
 template <class Body>
-void with_cache(size_t heads, size_t head_width, Body body, size_t appends = kBlockTokens) {
+void with_cache(size_t heads, size_t head_width, Body body, size_t appends = kSegmentTokens) {
   const he::Context context;
   const Packing packing(context, heads, head_width);
   const he::Noise limit = context.noise().upload() * (1 + appends) + context.noise().rounding();

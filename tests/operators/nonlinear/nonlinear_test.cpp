@@ -103,7 +103,7 @@ TEST(Gelu, TheProtocolEqualsItsTwin) {
 
 TEST(Gelu, TheProtocolAgreesWithItsTwinModuloPInSlices) {
   const Gelu gelu(GeluForm::kTanh, 9, 10);
-  const Integers inputs = integers_under(5 << Gelu::kFraction, 32769);
+  const Integers inputs = integers_under(5 << Gelu::kFraction, 262145);
   as_both([&](Party& party) {
     Dither dither(1);
     const Integers results =
@@ -245,8 +245,9 @@ TEST(Softmax, GivesFillerNoWeightEvenAtTheTopOfItsRangeBesideScoresAtTheBottom) 
         append(inputs, Integers(2, row % 4 < 2 ? edge : -edge));
       }
       const mpc::Shares x = share(party, inputs, prime(), Softmax::kFraction);
-      const Integers weights =
-          opened(party, softmax(party, x, rows, party.is_client() ? kFiller : 0));
+      const Integers weights = opened(
+          party,
+          softmax(party, x, rows, std::vector(rows.count(), party.is_client() ? kFiller : 0)));
       for (size_t i = 0; i < weights.size(); ++i) {
         if (i % (kFiller + 2) < kFiller) {
           ASSERT_EQ(weights[i], 0) << input_bits << ", " << i;

@@ -30,9 +30,8 @@ using test::integers_under;
 using test::opened;
 
 // The elements of one slice, as each operator's header gives them.
-constexpr size_t kActivationSlice = 32768;
-constexpr size_t kNormSlice = 16384;
-constexpr size_t kSoftmaxSlice = 131072;
+constexpr size_t kActivationSlice = 262144;
+constexpr size_t kSoftmaxSlice = 524288;
 
 // What a twin that is given `dither` draws first.
 Integers first_draw(Dither dither, size_t count, int bits) {
@@ -149,19 +148,18 @@ void expect_swiglu_as_its_twin(Party& party, convert::ShareConverter& converter,
 
 TEST(Twin, OfSwiGluDiffersOnlyByTheFactorsRoundingPastOneSlice) {
   with_converter([](Party& party, convert::ShareConverter& converter) {
-    expect_swiglu_as_its_twin(party, converter, 24, 112);
+    expect_swiglu_as_its_twin(party, converter, 24, kActivationSlice / 300 + 3);
     expect_swiglu_as_its_twin(party, converter, 20, 4);
   });
 }
 
 // The inputs lose nothing when they are rounded for squaring, so both sides find the same factor,
 // and only the last rounding is left.
-TEST(Twin, OfTheNormsIsWithinAUnitPastOneSlice) {
+TEST(Twin, OfTheNormsIsWithinAUnitByEitherWayOfSquaring) {
   constexpr size_t kWidth = 97;
   constexpr int kOutput = 18;
   with_converter([](Party& party, convert::ShareConverter& converter) {
-    for (const auto& [norm_bits, rows] :
-         {std::pair<int, size_t>(20, kNormSlice / kWidth + 9), {12, 30}, {24, 30}}) {
+    for (const auto& [norm_bits, rows] : {std::pair<int, size_t>(20, 177), {12, 30}, {24, 30}}) {
       const LayerNorm norm(kWidth, 1e-5, norm_bits);
       const int kept = std::min(convert::kSquareBits / 2 - norm_bits, LayerNorm::kFraction);
       Integers inputs;

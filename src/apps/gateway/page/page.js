@@ -28,8 +28,10 @@ function showError(message) {
 }
 
 // `fraction` is null while idle, and NaN when it is not known.
-function showStatus(text, fraction) {
+function showStatus(text, fraction, forecast = "") {
   show("status", text);
+  show("forecast", forecast);
+  $("forecast").hidden = !forecast;
   $("progress").classList.toggle("idle", fraction === null);
   if (Number.isFinite(fraction)) $("progress").value = fraction;
   else $("progress").removeAttribute("value");
@@ -45,7 +47,7 @@ function showView(name) {
   $("prompt").value = view.draft;
   $("tokens").value = view.tokens;
   $("output").hidden = name === "chatting";
-  $("history").hidden = $("clear").hidden = name !== "chatting";
+  $("history").hidden = $("clear").hidden = $("system_label").hidden = name !== "chatting";
   $("prompt").rows = name === "chatting" ? 2 : 4;
   show("prompt_label", view.label);
   show("generate", view.button);
@@ -67,7 +69,7 @@ function showState(state) {
   show("sample", state.sample || "Nothing yet.");
 
   if (!running) showStatus(resting, null);
-  else if (state.stage === "prefill") showStatus(`Reading the prompt${state.private ? ", encrypted" : ""}…`, state.done / state.total);
+  else if (state.stage === "prefill") showStatus(`Reading the prompt${state.private ? ", encrypted" : ""}…`, state.done / state.total, state.forecast);
   else if (state.stage === "decode") showStatus("Generating…", state.generated_tokens / running.tokens);
   else showStatus("Setting up…", NaN);
 }
@@ -119,7 +121,7 @@ function beginTurn(content) {
   const asked = [...messages, { role: "user", content }];
   return {
     route: "/v1/chat/completions",
-    fields: { messages: asked },
+    fields: { messages: $("system").value ? [{ role: "system", content: $("system").value }, ...asked] : asked },
     take: (choice) => choice.delta.content && reply.append(choice.delta.content),
     end(isDone) {
       if (isDone || reply.textContent) {
@@ -142,6 +144,8 @@ async function generate() {
     temperature: $("temperature").valueAsNumber,
     seed: $("seed").value ? $("seed").valueAsNumber : null,
     stop: $("until").value || null,
+    // As text, the schema keeps the order of its properties, and the gateway names any fault in it.
+    structured_outputs: $("schema").value.trim() ? { json: $("schema").value } : null,
     stream: true,
   };
   running = Object.assign(new AbortController(), { tokens: request.max_tokens });
@@ -164,8 +168,9 @@ async function generate() {
       exchange.take(chunk.choices[0]);
       ending = chunk.choices[0].finish_reason ?? ending;
     }
-    // A continuation is expected to use all its tokens, and a reply is not.
-    resting = view === VIEWS.chatting && ending === "length" ? "Cut short: no tokens were left." : "Done.";
+    // A continuation is expected to use all its tokens, unless it has a schema.
+    const shouldEnd = view === VIEWS.chatting || request.structured_outputs;
+    resting = shouldEnd && ending === "length" ? "Cut short: no tokens were left." : "Done.";
   } catch (error) {
     resting = running.signal.aborted ? "Stopped." : "Failed.";
     if (!running.signal.aborted) showError(error instanceof TypeError ? UNREACHABLE : error.message);

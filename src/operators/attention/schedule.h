@@ -6,8 +6,8 @@
 
 namespace cryptogen::attention {
 
-/// The public schedule for the queries of a cache's last tokens, each of which sees the tokens up
-/// to its own.
+/// The public schedule for the queries of some of a cache's tokens, each of which sees the tokens
+/// up to its own.
 ///
 /// A query has one head for each of the cache's. Where `group` query heads share each head of keys,
 /// a token has `group` queries. Operands and results keep the model's order: by token, and then by
@@ -16,9 +16,9 @@ namespace cryptogen::attention {
 /// Queries go in pairs. Pass i has query i in the first row of the slots and its partner in the
 /// second, so a pair's two passes bring both queries to both rows. A last, odd query is its own
 /// partner. Each pass meets each span of the cache, and those meetings are numbered pass by pass.
-class Batch {
+class Schedule {
  public:
-  /// What one element of scores or weights covers: a block, or one ciphertext of the tail.
+  /// What one element of scores or weights covers: a segment, or one ciphertext of the tail.
   struct Span {
     size_t first_token;
     size_t tokens;
@@ -27,8 +27,9 @@ class Batch {
     std::span<const he::Ciphertext> values;
   };
 
-  /// `cache` must hold the `tokens` tokens already, and stay as it is while this lives.
-  Batch(const KvCache& cache, size_t tokens, size_t group = 1);
+  /// `cache` must end with the `tokens` tokens and `later` more, and stay as it is while this
+  /// lives.
+  Schedule(const KvCache& cache, size_t tokens, size_t group = 1, size_t later = 0);
 
   /// The scores and the weights: a row for each token and query head, as long as what it sees.
   const mpc::Rows& rows() const { return rows_; }
@@ -51,7 +52,7 @@ class Batch {
   template <class Visit>
   void for_features(size_t pair, size_t skew, Visit visit) const {
     const size_t head_width = packing_->head_width();
-    for (size_t column = 0; column < kBlockTokens; ++column) {
+    for (size_t column = 0; column < kSegmentTokens; ++column) {
       const size_t query = query_at(2 * pair, column);
       packing_->for_features(column, skew, [&](size_t slot, size_t feature) {
         visit(slot, row_of(query, feature / head_width) * head_width + feature % head_width);

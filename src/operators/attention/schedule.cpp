@@ -1,19 +1,21 @@
-#include "operators/attention/batch.h"
+#include "operators/attention/schedule.h"
 
 namespace cryptogen::attention {
 
-Batch::Batch(const KvCache& cache, size_t tokens, size_t group)
+Schedule::Schedule(const KvCache& cache, size_t tokens, size_t group, size_t later)
     : packing_(&cache.packing()), group_(group), passes_(tokens * group) {
-  for (size_t seen = cache.tokens() - tokens + 1; seen <= cache.tokens(); ++seen) {
+  const size_t end = cache.tokens() - later;
+  for (size_t seen = end - tokens + 1; seen <= end; ++seen) {
     for (size_t head = 0; head < packing_->heads() * group; ++head) rows_.add(seen);
   }
 
   size_t first = 0;
-  for (const Segment& block : cache.blocks()) {
-    spans_.push_back({first, block.tokens, 1, block.keys, block.values});
-    first += block.tokens;
+  for (const Segment& segment : cache.segments()) {
+    if (first >= end) return;
+    spans_.push_back({first, segment.tokens, 1, segment.parts->keys, segment.parts->values});
+    first += segment.tokens;
   }
-  const Segment& tail = cache.tail();
+  const Tail& tail = cache.tail();
   const size_t places = packing_->inner_tokens();
   for (size_t i = 0; i < tail.keys.size(); ++i) {
     spans_.push_back({first + i * places, std::min(places, tail.tokens - i * places),

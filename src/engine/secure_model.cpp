@@ -1,0 +1,25 @@
+#include "engine/secure_model.h"
+
+#include <algorithm>
+
+#include "operators/attention/arcc.h"
+#include "operators/linear/paper.h"
+#include "operators/linear/prepared/prepared.h"
+
+namespace cryptogen::engine {
+
+std::unique_ptr<linear::Method> make_method(LinearMethod method, const he::Context& context) {
+  return method == LinearMethod::kPaper ? linear::paper_method(context) : linear::prepared_method();
+}
+
+std::vector<size_t> rotation_steps(const he::Context& context, const linear::Method& method,
+                                   const model::Shape& shape) {
+  std::vector<size_t> steps = method.rotation_steps();
+  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
+  for (const size_t step : attention::Arcc::rotation_steps(context, packing)) {
+    if (std::ranges::count(steps, step) == 0) steps.push_back(step);
+  }
+  return steps;
+}
+
+}  // namespace cryptogen::engine
