@@ -3,7 +3,7 @@
 cmake_minimum_required(VERSION 3.22)
 
 set(COMMANDS "")
-foreach(command chat generate serve gateway perplexity bench tokenize)
+foreach(command chat generate serve gateway batch perplexity bench tokenize)
   execute_process(COMMAND ${PROGRAM} ${command} --help OUTPUT_VARIABLE help COMMAND_ERROR_IS_FATAL ANY)
   string(STRIP "${help}" help)
   string(REPLACE "-" "\\-" help "${help}")
