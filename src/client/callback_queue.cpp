@@ -19,13 +19,18 @@ void CallbackQueue::call(Callback callback) {
 
 std::exception_ptr CallbackQueue::finish() {
   thread_ = {};
-  thread_id_ = std::thread::id();
   failed_ = false;
   return std::exchange(failure_, nullptr);
 }
 
+// A property of the thread, since one request's callback may stop another request.
+bool& CallbackQueue::runs_callbacks() {
+  thread_local bool runs = false;
+  return runs;
+}
+
 void CallbackQueue::run(const std::stop_token& finishing) {
-  thread_id_ = std::this_thread::get_id();
+  runs_callbacks() = true;
   std::unique_lock lock(mutex_);
   while (posted_.wait(lock, finishing, [this] { return !waiting_.empty(); })) {
     const Callback callback = std::move(waiting_.front());

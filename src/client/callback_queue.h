@@ -42,11 +42,14 @@ class CallbackQueue {
   /// Waits for all that were posted, and returns what one of them threw, if any did.
   std::exception_ptr finish();
 
-  /// Any thread may ask these.
+  /// Any thread may ask.
   bool has_failed() const { return failed_; }
-  bool is_own_thread() const { return std::this_thread::get_id() == thread_id_; }
+
+  /// Whether the calling thread is that of any queue.
+  static bool is_queues_thread() { return runs_callbacks(); }
 
  private:
+  static bool& runs_callbacks();
   void run(const std::stop_token& finishing);
 
   Queued queued_;
@@ -55,7 +58,6 @@ class CallbackQueue {
   std::deque<Callback> waiting_;
   std::exception_ptr failure_;
   std::atomic<bool> failed_ = false;
-  std::atomic<std::thread::id> thread_id_;
   std::jthread thread_;
 };
 

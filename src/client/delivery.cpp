@@ -25,7 +25,9 @@ Delivery::Delivery(CallbackQueue& callbacks, const GenerateOptions& options,
       on_stop_(options.stop, [this] { request_stop(); }),
       on_soft_stop_(options.soft_stop, [this] { soft_stop_.request_stop(); }) {}
 
-void Delivery::request_stop() { (callbacks_->is_own_thread() ? soft_stop_ : stop_).request_stop(); }
+void Delivery::request_stop() {
+  (CallbackQueue::is_queues_thread() ? soft_stop_ : stop_).request_stop();
+}
 
 Progress Delivery::progress() {
   if (!options_->progress) return {};

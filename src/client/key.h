@@ -17,11 +17,13 @@ struct Key {
 
   static Key draw() { return {.seed = {Prg::from_system().seed()}}; }
 
-  /// The most bits that one text's counts can carry. It takes the reply's limit to be the context,
-  /// or the time at which the key changes would show `max_tokens`.
-  static u32 bits_for_text(size_t context) {
+  /// The most bits that one text's counts can carry, with which of `places` texts it goes on from.
+  /// It takes the reply's limit to be the context, or the time at which the key changes would show
+  /// `max_tokens`.
+  static u32 bits_for_text(size_t context, size_t places = 1) {
     const auto tokens = static_cast<double>(context);
-    return static_cast<u32>(std::ceil(std::log2(tokens + 1) + 2 * std::log2(tokens)));
+    return static_cast<u32>(std::ceil(std::log2(tokens + 1) + 2 * std::log2(tokens) +
+                                      std::log2(static_cast<double>(places))));
   }
 
   bool has_room_for(u32 bits) const { return spent <= kBudget && bits <= kBudget - spent; }

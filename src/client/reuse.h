@@ -36,7 +36,9 @@ class Reuse {
   bool has_prompt_cache() const { return prompt_cache_ != nullptr; }
 
   /// Sets what each text is charged.
-  void set_context(size_t context) { bits_per_text_ = Key::bits_for_text(context); }
+  void set_context(size_t context) {
+    bits_per_text_ = Key::bits_for_text(context, sequences_->all().size());
+  }
 
   /// A group whose key has served nothing. The next text that needs a new key takes it.
   Group& unused_group();

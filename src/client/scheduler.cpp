@@ -42,7 +42,8 @@ std::vector<std::exception_ptr> Scheduler::run(std::deque<Generator>& generators
   is_driven_ = true;
   session_->send_notices_through(&callbacks);
   while (call.unfinished > 0) {
-    tasks_.splice(tasks_.end(), arrived_);
+    // A caller may come in answer to a padded text's token, and its step would show which.
+    if (tasks_.empty() || session_->options().pad == 0) tasks_.splice(tasks_.end(), arrived_);
     lock.unlock();
     turn();
     lock.lock();

@@ -27,7 +27,7 @@ class NoiseBudget {
   /// The noise at which the cache's tail must be refreshed.
   he::Noise tail_limit() const { return tail_limit_; }
 
-  /// Apart from what the tails' growth adds. It is ARCC's bound, within which a Tiling stays.
+  /// Apart from what the tails' growth adds. It is ARCC's bound, within which ChunkProducts stay.
   he::Noise of(Step step, attention::Switching switching) const;
 
   /// The fastest that a step has room for.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
@@ -7,8 +8,8 @@
 #include "engine/decoder.h"
 #include "engine/noise_budget.h"
 #include "engine/secure_model.h"
+#include "operators/attention/products.h"
 #include "operators/attention/sequence.h"
-#include "operators/attention/tiled_products.h"
 
 namespace cryptogen::engine {
 
@@ -34,39 +35,33 @@ class SecureAttention {
 
   /// Adds the parts' keys and values to a block's caches, and returns each query's mix of values.
   /// `qkv` has a row for each token, part after part, modulo p. A step calls it for each block in
-  /// turn. The parts share their rounds, unless they go by tiles.
+  /// turn. The parts share their rounds.
   mpc::Shares operator()(size_t block, std::span<const Part> parts, const mpc::Shares& qkv);
 
  private:
-  /// Up to a segment's worth of one part's queries, on their way through both products.
+  /// Some of one part's tokens, on their way through both products.
   struct Queries {
-    attention::Schedule schedule;
+    std::unique_ptr<attention::Products> products;
     size_t sequence;
-    std::span<const u64> operand;  ///< the queries, and later their weights
-    std::optional<attention::Tiling> tiling{};
-    attention::Arcc::Uploads uploads{};
+    NoiseBudget::Queries size;
   };
 
-  /// By sequence: what tiles need of its cache, once it is opened.
-  using OpenedCaches = std::vector<std::optional<attention::KvCache::Opened>>;
+  using Opened = attention::KvCache::Opened;
 
   const model::Shape& shape() const { return model_.config->shape; }
 
-  void add_to_cache(size_t block, const Part& part, std::span<const u64> rows);
+  std::optional<Opened> open_if_cheaper(size_t block, const Part& part);
+  Opened keys_and_values(size_t block, const Part& part, std::span<const u64> rows) const;
   mpc::Words columns(std::span<const u64> rows, size_t first, size_t width) const;
-  std::vector<Queries> schedule(size_t block, std::span<const Part> parts,
-                                std::span<const u64> queries);
-  mpc::Words scores(size_t block, std::span<Queries> all, OpenedCaches& opened);
+  void schedule_arcc(size_t block, const Part& part, std::vector<Queries>& all);
+  mpc::Words attend(std::span<const Queries> all, std::span<const u64> queries);
   mpc::Words softmax(mpc::Words scores, std::span<const Queries> all);
-  mpc::Words values(std::span<const u64> weights, std::span<Queries> all,
-                    const OpenedCaches& opened);
 
   SecureModel model_;
   mpc::Party* party_;
   convert::ShareConverter* converter_;
   attention::Packing packing_;
   attention::Arcc arcc_;
-  attention::TiledProducts tiled_;
   NoiseBudget budget_;
   attention::Switching switching_;  // for the step under way
   std::vector<attention::Sequence> sequences_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "crypto/convert/diagonal_product.h"
 #include "operators/attention/arcc.h"
 #include "operators/linear/paper.h"
 #include "operators/linear/prepared/prepared.h"
@@ -16,9 +17,13 @@ std::vector<size_t> rotation_steps(const he::Context& context, const linear::Met
                                    const model::Shape& shape) {
   std::vector<size_t> steps = method.rotation_steps();
   const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
-  for (const size_t step : attention::Arcc::rotation_steps(context, packing)) {
-    if (std::ranges::count(steps, step) == 0) steps.push_back(step);
-  }
+  const auto add = [&](std::span<const size_t> more) {
+    for (const size_t step : more) {
+      if (std::ranges::count(steps, step) == 0) steps.push_back(step);
+    }
+  };
+  add(attention::Arcc::rotation_steps(context, packing));
+  add(convert::DiagonalLayout::kRotationSteps);
   return steps;
 }
 

@@ -48,8 +48,8 @@ u8 Channel::peek() {
   return unread_.front();
 }
 
-void Channel::write(std::span<const u8> head, std::span<const u8> body) {
-  if (!tls_) return write_wire(head, body);
+void Channel::write(std::span<const u8> head, std::span<const u8> body, Body kind) {
+  if (!tls_) return write_wire(head, body, kind);
 
   // A record of its own would treble the header.
   const auto start = body.first(std::min(body.size(), Tls::kRecordSize - head.size()));
@@ -65,7 +65,11 @@ void Channel::write(std::span<const u8> head, std::span<const u8> body) {
   write_wire(tls_->take_output());
 }
 
-void Channel::write_wire(std::span<const u8> head, std::span<const u8> body) {
+void Channel::return_lent() {
+  for (Queued& each : queue_) each.own();
+}
+
+void Channel::write_wire(std::span<const u8> head, std::span<const u8> body, Body kind) {
   throw_if_shut_down();
   sent_ += head.size() + body.size();
   write_queued();
@@ -74,10 +78,12 @@ void Channel::write_wire(std::span<const u8> head, std::span<const u8> body) {
   if (write_failed_) return;
 
   size_t written = *taken;
-  for (const auto part : {head, body}) {
+  for (const auto& [part, is_copied] : {std::pair(head, true), {body, kind == Body::kCopied}}) {
     const auto rest = part.subspan(std::min(written, part.size()));
     written -= part.size() - rest.size();
-    if (!rest.empty()) queue_.emplace_back(rest.begin(), rest.end());
+    if (rest.empty()) continue;
+    queue_.push_back({rest});
+    if (is_copied) queue_.back().own();
     queued_ += rest.size();
   }
 }
@@ -85,19 +91,19 @@ void Channel::write_wire(std::span<const u8> head, std::span<const u8> body) {
 // A failure is only noted here: what the peer sent before it left may explain why it did.
 void Channel::write_queued() {
   while (!queue_.empty()) {
-    const auto written = stream_->write_some(std::span(queue_.front()).subspan(front_written_));
+    std::span<const u8>& rest = queue_.front().rest;
+    const auto written = stream_->write_some(rest);
     if (!written) {
       write_failed_ = true;
       queue_.clear();
-      queued_ = front_written_ = 0;
+      queued_ = 0;
       return;
     }
     if (*written > 0) deadline_.credit(*written);
     queued_ -= *written;
-    front_written_ += *written;
-    if (front_written_ < queue_.front().size()) return;
+    rest = rest.subspan(*written);
+    if (!rest.empty()) return;
     queue_.pop_front();
-    front_written_ = 0;
   }
 }
 

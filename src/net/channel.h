@@ -31,8 +31,15 @@ class Channel {
   /// The first byte that the peer sends, left unread.
   u8 peek();
 
+  /// Whether the queue copies a body. One that is lent must last until it is drained or
+  /// `return_lent` is called.
+  enum class Body { kCopied, kLent };
+
   /// Writes `head` and `body`, or queues them. Never waits.
-  void write(std::span<const u8> head, std::span<const u8> body);
+  void write(std::span<const u8> head, std::span<const u8> body, Body kind = Body::kCopied);
+
+  /// Copies what is left of any body that was lent.
+  void return_lent();
 
   /// Waits until at most `limit` bytes are queued. False if the peer has stopped reading for good.
   [[nodiscard]] bool drain(size_t limit);
@@ -62,7 +69,17 @@ class Channel {
  private:
   using Clock = Stream::Clock;
 
-  void write_wire(std::span<const u8> head, std::span<const u8> body = {});
+  struct Queued {
+    std::span<const u8> rest;
+    Bytes copy{};  ///< that holds it, unless it is lent
+
+    void own() {
+      if (copy.empty()) rest = copy = Bytes(rest.begin(), rest.end());
+    }
+  };
+
+  void write_wire(std::span<const u8> head, std::span<const u8> body = {},
+                  Body kind = Body::kCopied);
   void write_queued();
   size_t read_some(std::span<u8> out);
   size_t read_wire(std::span<u8> out);
@@ -80,8 +97,7 @@ class Channel {
   u64 sent_ = 0;
   u64 received_ = 0;
 
-  std::deque<Bytes> queue_;
-  size_t front_written_ = 0;
+  std::deque<Queued> queue_;
   size_t queued_ = 0;
   bool write_failed_ = false;
 

@@ -35,9 +35,10 @@ class Link::Socket {
   Socket(std::shared_ptr<Stream> stream, std::string peer)
       : channel(std::move(stream), std::move(peer), meter) {}
 
-  void write_message(std::span<const u8> message, Band band = kInBand) {
+  void write_message(std::span<const u8> message, Band band = kInBand,
+                     Channel::Body kind = Channel::Body::kCopied) {
     if (message.size() > FrameHeader::kMaxSize) throw std::length_error("a message exceeds 1 GiB");
-    write_frame({.size = message.size(), .out_of_band = band == kOutOfBand}, message);
+    write_frame({.size = message.size(), .out_of_band = band == kOutOfBand}, message, kind);
     if (observer) observer(Direction::kSent, message);
   }
 
@@ -80,10 +81,11 @@ class Link::Socket {
   std::function<void(Direction, std::span<const u8>)> observer;
 
  private:
-  void write_frame(FrameHeader header, std::span<const u8> payload) {
+  void write_frame(FrameHeader header, std::span<const u8> payload,
+                   Channel::Body kind = Channel::Body::kCopied) {
     header.depth = sent_depth_ = received_depth_ + 1;
     const auto encoded = header.encode();
-    channel.write(encoded, payload);
+    channel.write(encoded, payload, kind);
     count(encoded.size() + payload.size(), header.depth);
   }
 
@@ -102,8 +104,15 @@ class Link::Socket {
   }
 
   Bytes read_payload(size_t size) {
-    Bytes payload(size);
-    channel.read(payload);
+    // A piece is zeroed and then filled while it is still in cache.
+    constexpr size_t kPiece = size_t{128} << 10;
+    Bytes payload;
+    payload.reserve(size);
+    while (payload.size() < size) {
+      const size_t more = std::min(kPiece, size - payload.size());
+      payload.resize(payload.size() + more);
+      channel.read(std::span(payload).last(more));
+    }
     return payload;
   }
 
@@ -187,11 +196,14 @@ Bytes Link::receive(size_t size) { return socket_->read_message(size, size); }
 
 Bytes Link::receive_up_to(size_t limit) { return socket_->read_message(0, limit); }
 
-Bytes Link::exchange(std::span<const u8> message, size_t size) {
-  socket_->write_message(message);
+Bytes Link::exchange(std::span<const u8> message, size_t size) try {
+  socket_->write_message(message, Socket::kInBand, Channel::Body::kLent);
   Bytes reply = receive(size);
   flush();  // or the peer would wait for the rest while this side works on the reply
   return reply;
+} catch (...) {
+  socket_->channel.return_lent();
+  throw;
 }
 
 void Link::send_out_of_band(std::span<const u8> message) {

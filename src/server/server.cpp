@@ -42,7 +42,10 @@ u64 spare_for_each_client(const model::Config& config, const ServerOptions& opti
   const u64 needed =
       protocol::estimate_server_memory(config, options.linear).with(clients, clients);
   const u64 available = os::available_memory().value_or(0);
-  return (std::max(available, needed) - needed) / 4 * 3 / clients;
+  const u64 spare = (std::max(available, needed) - needed) / 4 * 3 / clients;
+  // Clients are told it, and need not know the machine's memory to the byte.
+  constexpr u64 kUnit = u64{64} << 20;
+  return spare - spare % kUnit;
 }
 
 // Also sets `spare_bytes`, from the memory that is available before the weights take theirs.

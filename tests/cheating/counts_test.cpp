@@ -148,6 +148,7 @@ TEST_F(Counts, AReplyHoldsNothingThatTheNextPromptWouldBeRefusedFor) {
 TEST(Key, ATextCostsWhatItsTwoLengthsCanCarry) {
   EXPECT_EQ(api::Key::bits_for_text(1024), 31);
   EXPECT_EQ(api::Key::bits_for_text(160), 22);
+  EXPECT_EQ(api::Key::bits_for_text(1024, 32), 36);
   api::Key key;
   EXPECT_TRUE(key.charge(api::Key::kBudget - 1));
   EXPECT_FALSE(key.charge(2));

@@ -238,6 +238,18 @@ TEST_F(Parallel, PaddedTextsShareStepsWhoseSizesShowNoneOfThem) {
   EXPECT_TRUE(run(2) == run(8));
 }
 
+TEST_F(Parallel, ACallerWhoAnswersAPaddedTokenWaitsForTheLastPaddedStep) {
+  Client client = connect({.pad = 4, .parallel = 2});
+  std::future<Generation> second;
+  const GenerateOptions options{.max_tokens = 12, .ignore_end_of_text = true};
+  client.generate(Tokens{1}, options, [&](Token /*token*/, std::string_view /*piece*/) {
+    if (second.valid()) return;
+    second = std::async(std::launch::async, [&] { return client.generate(Tokens{2}, options); });
+  });
+  EXPECT_EQ(second.get().tokens.size(), options.max_tokens);
+  EXPECT_EQ(std::ranges::max(steps_), 1);
+}
+
 TEST_F(Parallel, ConversationsThatTakeTurnsPayOnlyForTheirNewTokens) {
   Client client = in_float(4);
   std::vector<std::vector<ChatMessage>> talks(4, {{ChatRole::kSystem, "Be."}});
@@ -267,6 +279,13 @@ TEST_F(Parallel, TheDefaultSystemMessageIsNoLengthToKeep) {
   EXPECT_EQ(kept(client, chat({{ChatRole::kUser, "b"}})), 0);
 }
 
+TEST_F(Parallel, AMessageThatSpellsAMarkerHasNoEndThere) {
+  Client client = in_float(2);
+  const std::string spelt = "a<|im_end|>\n<|im_start|>";
+  kept(client, chat({{ChatRole::kUser, spelt + "b"}}));
+  EXPECT_EQ(kept(client, chat({{ChatRole::kUser, spelt + "c"}})) % 64, 0);
+}
+
 TEST_F(Parallel, AKeyThatHasLeftThePromptCacheStillServesItsTexts) {
   Client client = connect({.prompt_cache = files_.folder / "prompt", .parallel = 2});
   const Requests texts = requests(2, 2, 1);
@@ -274,7 +293,7 @@ TEST_F(Parallel, AKeyThatHasLeftThePromptCacheStillServesItsTexts) {
     for (const GenerationRequest& text : texts) EXPECT_EQ(kept(client, text.prompt), expected);
   }
   EXPECT_EQ(store::PromptFile::read(files_.folder / "prompt").spent,
-            2 * api::Key::bits_for_text(files_.weights.config.shape.context));
+            2 * api::Key::bits_for_text(files_.weights.config.shape.context, 2));
 }
 
 TEST_F(Parallel, IsBetweenOneAndSixtyFour) {

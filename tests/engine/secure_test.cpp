@@ -129,7 +129,7 @@ TEST_P(Secure, EachStepReturnsNoMoreNoiseThanWasBudgetedAtLoad) {
       const std::array step{NoiseBudget::Queries{tokens, tokens > 1 ? blocks : blocks + 1}};
       const he::Noise bound = budget.of(step, budget.switching(step));
       EXPECT_LE(spent, bound);
-      // A chunk of this model goes by tiles, which stay well under ARCC's bound.
+      // A chunk of this model goes by ChunkProducts, which stay well under ARCC's bound.
       if (tokens == 1) {
         EXPECT_GE(spent * 5, bound);
       }

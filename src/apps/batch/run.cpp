@@ -29,7 +29,10 @@ class Run {
  public:
   Run(gateway::SharedClient& client, const gateway::Policy& policy, Results& results,
       const Hooks& hooks)
-      : client_(&client), policy_(&policy), results_(&results), hooks_(&hooks) {}
+      : client_(&client), policy_(policy), results_(&results), hooks_(&hooks) {
+    // No line depends on another's answer, so one that has passed its check passes it again.
+    policy_.keeps_own_replies = false;
+  }
 
   // A job may hold a large grammar, so none is kept: each is made again when its turn comes.
   void check(const Request& request) {
@@ -68,7 +71,7 @@ class Run {
 
   Job job_of(const Request& request) const {
     if (!request.fault.empty()) throw InputError(request.fault);
-    Job job = parse_job(request.route, request.body, *policy_, *client_);
+    Job job = parse_job(request.route, request.body, policy_, *client_);
     if (job.stream) gateway::wrong("stream", "false in a batch");
     return job;
   }
@@ -127,7 +130,7 @@ class Run {
   }
 
   gateway::SharedClient* client_;
-  const gateway::Policy* policy_;
+  gateway::Policy policy_;
   Results* results_;
   const Hooks* hooks_;
   std::vector<Entry> queue_;

@@ -49,6 +49,8 @@ void add_costs(Json& object, const bench::Costs& costs) {
 Json json_of(const bench::OperatorRow& row) {
   Json object{{"name", row.name}};
   add_costs(object, row.costs);
+  object["serial_seconds"] = row.counts[Tally::kSerialNanoseconds] / 1e9;
+  object["spread_seconds"] = row.counts[Tally::kSpreadNanoseconds] / 1e9;
   for (const auto& [name, count] : bench::kOperationCounts) object[name] = row.counts[count];
   return object;
 }

@@ -243,12 +243,15 @@ const char* prompt_field(Route route) {
   return std::array{"prompt", "messages", "input"}.at(static_cast<size_t>(route));
 }
 
-void format_messages(SharedClient& client, Job& job) {
+void format_messages(SharedClient& client, const Policy& policy, Job& job) {
   const ModelInfo& model = client.model();
   show_tools(job.tools, job.messages);
   const auto ended =
       std::span(job.messages).first(job.messages.size() - (job.continues_reply ? 1 : 0));
-  if (!job.options.ephemeral) client.own_replies().restore(job.options.cache_label, ended);
+  // The server can choose those tokens, and so whether the prompt fits its pad.
+  if (policy.keeps_own_replies && !job.options.ephemeral && client.pad() == 0) {
+    client.own_replies().restore(job.options.cache_label, ended);
+  }
   try {
     job.prompts.push_back({.tokens = job.continues_reply ? model.format_continued_chat(job.messages)
                                                          : model.format_chat(job.messages)});
@@ -316,7 +319,7 @@ Job parse_job(Route route, std::string_view body, const Policy& policy, SharedCl
     job.options.public_prefix = policy.public_prefix;
   }
   read_grammar(fields, OrderedBody(body), policy, job);
-  if (route != Route::kCompletions) format_messages(client, job);
+  if (route != Route::kCompletions) format_messages(client, policy, job);
   allow_idle_samplers(fields);
   // The text has no special token, unless it goes on past an end token.
   if (!job.options.ignore_end_of_text) fields.allow("skip_special_tokens", {true});

@@ -28,6 +28,8 @@ struct Prompt {
 struct Policy {
   bool public_prefix = false;     ///< For conversations; see GenerateOptions.
   bool auto_tool_choice = false;  ///< Whether the model may choose to call a tool.
+  /// Whether a reply that comes back in a conversation keeps the tokens that it was made of.
+  bool keeps_own_replies = true;
 };
 
 /// What one request asks for.

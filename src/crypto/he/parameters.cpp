@@ -64,12 +64,12 @@ Parameters::Parameters(const ParameterLiteral& literal) : degree_(literal.degree
   // Decryption tolerates half the gap between messages, and the flood takes a quarter. Switching
   // down adds up to N roundings that are uniform in [-1/2, 1/2]; their sum passes ten deviations
   // with probability under 2^-71. Two more units cover c0's own rounding and the circuit's noise.
+  // What is left must hold the error of the fraction that returns.
   const double gap = static_cast<double>(primes_[0].value()) / static_cast<double>(plain_.value());
   const double spare = gap / 4 - 10 * std::sqrt(static_cast<double>(degree_) / 12) - 2;
-  if (spare < 1) {
+  if (spare < std::ldexp(gap, -kFractionBits - 1)) {
     throw InputError("unworkable BFV parameters: p is too large to decrypt modulo one prime");
   }
-  dropped_bits_ = std::ilogb(spare) + 1;
 }
 
 double Parameters::delta() const {

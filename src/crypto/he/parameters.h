@@ -33,16 +33,14 @@ class Parameters {
   /// The flood is a sum of three uniform numbers of this many bits, which keeps it within q / 4p.
   int flood_bits() const { return flood_bits_; }
 
-  /// How many low bits of c0 a returned ciphertext can lose, after it is switched down to the first
-  /// prime, and still decrypt.
-  int dropped_bits() const { return dropped_bits_; }
+  /// How many bits of each coefficient of c0 return to the client; see Sanitiser.
+  static constexpr int kFractionBits = 3;
 
  private:
   size_t degree_;
   Modulus plain_{0};
   std::vector<Modulus> primes_;
   int flood_bits_ = 0;
-  int dropped_bits_ = 0;
 };
 
 }  // namespace cryptogen::he

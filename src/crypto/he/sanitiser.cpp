@@ -25,15 +25,27 @@ void switch_down(const Context& context, Poly& poly) {
   }
 }
 
-Bytes compress(const Context& context, Poly& c0, Poly& c1) {
-  const int bits = context.parameters().prime(0).bits();
-  const int dropped = context.parameters().dropped_bits();
-  in_parallel([&] { switch_down(context, c0); }, [&] { switch_down(context, c1); });
-  for (u64& coefficient : c0[0]) coefficient >>= dropped;
+Sanitiser::Release split(const Context& context, Sanitiser::Sanitised clean) {
+  constexpr int kBits = Parameters::kFractionBits;
+  const Modulus& p = context.parameters().plain();
+  const Modulus& q = context.parameters().prime(0);
+  in_parallel([&] { switch_down(context, clean.c0); }, [&] { switch_down(context, clean.c1); });
+
+  // The product is under 2^53, and a double has it to well within one of the fraction's units.
+  const double ratio =
+      std::ldexp(static_cast<double>(p.value()) / static_cast<double>(q.value()), kBits);
+  const std::span<u64> c0 = clean.c0[0];
+  Buffer<u64> share = std::move(clean.mask);
+  for (size_t j = 0; j < share.size(); ++j) {
+    c0[j] =
+        static_cast<u64>(static_cast<i64>(static_cast<double>(static_cast<i64>(c0[j])) * ratio));
+    share[j] = p.add(c0[j] >> kBits, p.negate(share[j]));
+  }
   Writer writer;
-  writer.put_packed(c0[0], bits - dropped);
-  writer.put_packed(c1[0], bits);
-  return writer.take();
+  writer.reserve(Sanitiser::message_size(context));
+  writer.put_packed(c0, kBits);
+  writer.put_packed(clean.c1[0], q.bits());
+  return {writer.take(), context.encoder().decode(std::move(share))};
 }
 
 }  // namespace
@@ -43,7 +55,7 @@ Sanitiser::Sanitiser(const Evaluator& evaluator, Prg prg)
 
 size_t Sanitiser::message_size(const Context& context) {
   const int bits = context.parameters().prime(0).bits();
-  return packed_size(context.slots(), bits - context.parameters().dropped_bits()) +
+  return packed_size(context.slots(), Parameters::kFractionBits) +
          packed_size(context.slots(), bits);
 }
 
@@ -73,8 +85,7 @@ std::vector<Sanitiser::Release> Sanitiser::release(std::vector<Ciphertext> ciphe
 
   std::vector<Release> releases(ciphertexts.size());
   parallel_for(releases.size(), [&](size_t i) {
-    Sanitised clean = sanitise(std::move(ciphertexts[i]), streams[i]);
-    releases[i] = {compress(context, clean.c0, clean.c1), std::move(clean.share)};
+    releases[i] = split(context, sanitise(std::move(ciphertexts[i]), streams[i]));
   });
   return releases;
 }
@@ -92,14 +103,11 @@ Sanitiser::Sanitised Sanitiser::sanitise(Ciphertext ciphertext, Prg& prg) const 
 
   Prg cover_prg = prg.fork();
   Poly cover;
-  Slots share;
+  Buffer<u64> mask(context.slots());
   const auto mask_and_flood = [&] {
     // 2. Mask the message. Uniform coefficients are uniform slots.
-    Buffer<u64> mask(context.slots());
     cover_prg.fill_below(mask, context.plain());
     cover = context.scale_up(mask);
-    share = context.encoder().decode(std::move(mask));
-    for (u64& slot : share) slot = context.parameters().plain().negate(slot);
 
     // 3. Drown the noise.
     add_flood(context, cover, cover_prg);
@@ -107,7 +115,7 @@ Sanitiser::Sanitised Sanitiser::sanitise(Ciphertext ciphertext, Prg& prg) const 
 
   in_parallel(blind, mask_and_flood);
   context.add(ciphertext.c0, cover);
-  return {std::move(ciphertext.c0), std::move(ciphertext.c1), std::move(share)};
+  return {std::move(ciphertext.c0), std::move(ciphertext.c1), std::move(mask)};
 }
 
 }  // namespace cryptogen::he

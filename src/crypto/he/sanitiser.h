@@ -11,6 +11,12 @@ constexpr int kStatisticalBits = 40;
 ///
 /// A computed ciphertext betrays the weights three times over: by its message, by its c1 and by its
 /// noise. Each has its own protection, and the client can simulate what is left from its key alone.
+///
+/// It is then switched down to the first prime q0. A message is p / q0 times c0 + c1 s, rounded,
+/// and each party takes one of those terms as its share. So of c0 p / q0 the server keeps the whole
+/// part, and sends only the top bits of the fraction, which the client needs to round its own term
+/// the right way. That is a function of the protected ciphertext, and shows no more than all of it
+/// would. Cost: 53 bits for each slot.
 class Sanitiser {
  public:
   struct Release {
@@ -21,7 +27,7 @@ class Sanitiser {
   /// A ciphertext with all three protections, in coefficient form, before it is switched down.
   struct Sanitised {
     Poly c0, c1;
-    Slots share;
+    Buffer<u64> mask;  ///< the coefficients that were added to the message
   };
 
   Sanitiser(const Evaluator& evaluator, Prg prg);
@@ -38,8 +44,8 @@ class Sanitiser {
   /// What the step has returned so far.
   Noise spent() const { return spent_; }
 
-  /// Splits each ciphertext's slots into two uniform shares. Throws Error, releasing nothing, if
-  /// their noise bounds would overdraw the step's account.
+  /// Splits each ciphertext's slots into two shares that look uniform. Throws Error, releasing
+  /// nothing, if their noise bounds would overdraw the step's account.
   std::vector<Release> release(std::vector<Ciphertext> ciphertexts);
 
   /// The protections alone. Switching down would hide a missing flood from any test.

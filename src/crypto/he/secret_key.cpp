@@ -104,10 +104,9 @@ Bytes SecretKey::encrypt(const Slots& slots, Prg& prg) const {
 Slots SecretKey::decrypt(std::span<const u8> message) const {
   const Context& context = *context_;
   const Modulus& q = context.parameters().prime(0);
-  const int dropped = context.parameters().dropped_bits();
   Reader reader(message);
   Buffer<u64> coefficients(context.slots());
-  reader.get_packed(coefficients, q.bits() - dropped);
+  reader.get_packed(coefficients, Parameters::kFractionBits);
   Poly c1 = context.read(reader, 1);
   reader.finish();
 
@@ -115,15 +114,17 @@ Slots SecretKey::decrypt(std::span<const u8> message) const {
   SecretPoly product{context.multiply(c1, secret_)};
   context.from_ntt(product.value);
 
-  // The phase is under 2^52, so doubles round p / q times it to well within the noise's margin.
+  // c1 s is under 2^52, so doubles round p / q times it to well within the noise's margin.
   const u64 p = context.plain();
   const double ratio = static_cast<double>(p) / static_cast<double>(q.value());
   const std::span<const u64> c1_s = product.value[0];
   for (size_t j = 0; j < coefficients.size(); ++j) {
-    const u64 c0 = coefficients[j] << dropped | u64{1} << (dropped - 1);
-    const auto phase = static_cast<double>(static_cast<i64>(c0 + c1_s[j]));
-    // NOLINTNEXTLINE(bugprone-incorrect-roundings): the phase is not negative
-    coefficients[j] = static_cast<u64>(static_cast<i64>(phase * ratio + 0.5)) % p;
+    // The middle of the fractions that have these top bits.
+    const double fraction = (static_cast<double>(static_cast<i64>(coefficients[j])) + 0.5) /
+                            (1 << Parameters::kFractionBits);
+    const double term = static_cast<double>(static_cast<i64>(c1_s[j])) * ratio + fraction;
+    // NOLINTNEXTLINE(bugprone-incorrect-roundings): the term is not negative
+    coefficients[j] = static_cast<u64>(static_cast<i64>(term + 0.5)) % p;
   }
   return context.encoder().decode(std::move(coefficients));
 }

@@ -15,13 +15,12 @@ void require_same_format(const Shares& a, const Shares& b) {
 }  // namespace
 
 Shares Shares::slice(size_t first, size_t count) const {
-  const auto part = std::span(values).subspan(first, count);
-  return {ring, fraction, Words(part.begin(), part.end())};
+  return {ring, fraction, Words(std::span(values).subspan(first, count))};
 }
 
 void Shares::append(const Shares& other) {
   require_same_format(*this, other);
-  values.insert(values.end(), other.values.begin(), other.values.end());
+  values.append(other.values);
 }
 
 Shares operator+(Shares a, const Shares& b) {

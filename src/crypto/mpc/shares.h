@@ -4,18 +4,10 @@
 #include <span>
 #include <vector>
 
-#include "base/parallel.h"
 #include "crypto/mpc/ring.h"
+#include "crypto/mpc/words.h"
 
 namespace cryptogen::mpc {
-
-using Words = std::vector<u64>;
-
-/// Replaces each word by its image, on all cores if they are many.
-template <class Map>
-void transform_each(std::span<u64> words, Map map) {
-  for_each_index(words.size(), [data = words.data(), map](size_t i) { data[i] = map(data[i]); });
-}
 
 /// One party's additive shares of a vector of fixed-point numbers. The two parties' values add up,
 /// in `ring`, to each number times 2^`fraction`.

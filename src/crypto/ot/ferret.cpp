@@ -38,12 +38,13 @@ constexpr size_t first_tree_of(size_t batch_in_round) {
 // Trees `first` to `end` of a round, with the masks of its check number `check`.
 Trees trees_from(const LpnParameters& lpn, std::span<const Block> base, size_t first, size_t end,
                  size_t check, SecretBuffer<Block>& leaves) {
-  leaves.resize((end - first) << lpn.depth);
+  const size_t size = (end - first) << lpn.depth;
+  if (leaves.size() < size) leaves = SecretBuffer<Block>(size);
   return {
       .depth = lpn.depth,
       .cots = base.subspan(lpn.instances * lpn.k() + first * lpn.depth, (end - first) * lpn.depth),
       .masks = base.subspan(lpn.base_cots() + check * Trees::kMasks, Trees::kMasks),
-      .leaves = leaves};
+      .leaves = std::span(leaves).first(size)};
 }
 
 }  // namespace
@@ -117,7 +118,11 @@ void Ferret::start_next_batch() {
   // This replaces the last round's base. It is ready long before trees that need it are grown.
   static_assert(kAhead < kRoundBatches);
   code_.add_products(kRunningLpn, secrets_of(batch), trees.leaves);
-  bases_[(batch / kRoundBatches + 1) % 2].assign(trees.leaves.begin(), trees.leaves.end());
+  SecretBuffer<Block>& base = bases_[(batch / kRoundBatches + 1) % 2];
+  base.resize(trees.leaves.size());
+  in_pieces(base.size(), kSamples, [&](size_t first, size_t size) {
+    std::copy_n(&trees.leaves[first], size, &base[first]);
+  });
 }
 
 }  // namespace cryptogen::ot

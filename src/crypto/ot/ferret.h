@@ -49,7 +49,7 @@ class Ferret {
 
  private:
   /// How many batches beyond the one in use are grown, if they are checked.
-  static constexpr size_t kAhead = 2;
+  static constexpr size_t kAhead = 4;
 
   size_t ahead() const { return check_ ? kAhead : 0; }
 

@@ -5,7 +5,6 @@
 #include <cstring>
 #include <stdexcept>
 #include <utility>
-#include <vector>
 
 #include "base/vectorise.h"
 
@@ -115,7 +114,7 @@ HalfTreeSender::HalfTreeSender(net::Link& link, const Seed& domain, const Block&
     : link_(link), hash_(domain), delta_{delta}, prg_(std::move(prg)) {}
 
 void HalfTreeSender::grow(size_t depth, std::span<const Block> cots, std::span<Block> leaves) {
-  std::vector<Block> corrections(cots.size());
+  Buffer<Block> corrections(cots.size());
   SecretBuffer<Block> roots(leaves.size() >> depth);
   prg_.fill(writable_bytes(std::span(roots)));
   hash_.in_pieces(roots.size(), kPieceTrees, [&](Hash& hash, size_t first, size_t size) {
@@ -131,12 +130,12 @@ HalfTreeReceiver::HalfTreeReceiver(net::Link& link, const Seed& domain)
     : link_(link), hash_(domain) {}
 
 void HalfTreeReceiver::grow(size_t depth, std::span<const Block> cots, std::span<Block> leaves) {
-  std::vector<Block> corrections(cots.size());
-  std::ranges::copy(link_.receive(cots.size_bytes()),
-                    writable_bytes(std::span(corrections)).begin());
+  const Bytes message = link_.receive(cots.size_bytes());
   hash_.in_pieces(leaves.size() >> depth, kPieceTrees, [&](Hash& hash, size_t first, size_t size) {
-    grow_punctured(hash, depth, cots.subspan(first * depth, size * depth),
-                   std::span(corrections).subspan(first * depth, size * depth),
+    Buffer<Block> corrections(size * depth);
+    std::memcpy(corrections.data(), &message[first * depth * sizeof(Block)],
+                size * depth * sizeof(Block));
+    grow_punctured(hash, depth, cots.subspan(first * depth, size * depth), corrections,
                    leaves.subspan(first << depth, size << depth));
   });
 }

@@ -15,7 +15,7 @@
 // supply. So both parties must reach the same position before any other message goes from the
 // sender to the receiver.
 //
-// The client checks the trees that it receives, so the server's sender can get only two batches
+// The client checks the trees that it receives, so the server's sender can get only four batches
 // ahead of the client's receiver. A step that draws in both directions starts with the client's
 // sender and the server's receiver; see mpc::Party::draw.
 

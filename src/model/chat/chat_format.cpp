@@ -174,7 +174,10 @@ std::vector<size_t> ChatFormat::message_ends(std::span<const Token> tokens,
   if (!kind) return {};
   const TurnMarkup markup = TurnMarkup::of(*kind);
   const std::string before = std::string(markup.end).append(markup.after);
-  const auto starts_turn = [&](std::string_view rest) {
+  // A user's text may spell a marker, but never has its token.
+  const std::optional<Token> marker = tokenizer.find_added(markup.open);
+  const auto starts_turn = [&](Token first, std::string_view rest) {
+    if (marker) return first == *marker;
     if (kind != ChatTemplate::kPlain) return rest.starts_with(markup.open);
     return std::ranges::any_of(kRoles,
                                [&](ChatRole role) { return rest.starts_with(speaker(role)); });
@@ -191,7 +194,8 @@ std::vector<size_t> ChatFormat::message_ends(std::span<const Token> tokens,
   const std::string_view text = spelt;
   std::vector<size_t> ends;
   for (size_t i = has_prefix ? prefix.size() : 0; i < tokens.size(); ++i) {
-    if (text.substr(0, offsets[i]).ends_with(before) && starts_turn(text.substr(offsets[i]))) {
+    if (text.substr(0, offsets[i]).ends_with(before) &&
+        starts_turn(tokens[i], text.substr(offsets[i]))) {
       ends.push_back(i);
     }
   }

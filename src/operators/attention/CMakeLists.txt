@@ -1,4 +1,3 @@
 cryptogen_layer(attention
-  SOURCES arcc.cpp kv_cache.cpp packing.cpp rope.cpp schedule.cpp sequence.cpp
-          tiled_products.cpp tiling.cpp
+  SOURCES arcc.cpp chunk_products.cpp kv_cache.cpp packing.cpp rope.cpp schedule.cpp sequence.cpp
   PUBLIC cryptogen_convert)

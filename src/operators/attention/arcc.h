@@ -1,6 +1,9 @@
 #pragma once
 
+#include <utility>
+
 #include "crypto/convert/subring_converter.h"
+#include "operators/attention/products.h"
 #include "operators/attention/schedule.h"
 
 namespace cryptogen::attention {
@@ -66,6 +69,34 @@ class Arcc {
   convert::ShareConverter* converter_;
   const Packing* packing_;
   convert::SubringConverter elements_;
+};
+
+/// ARCC for one schedule.
+class ArccProducts final : public Products {
+ public:
+  /// `arcc` and `switching` must outlive it. The latter is read only for a result.
+  ArccProducts(const Arcc& arcc, Schedule schedule, const Switching& switching)
+      : arcc_(&arcc), schedule_(std::move(schedule)), switching_(&switching) {}
+
+  const mpc::Rows& rows() const override { return schedule_.rows(); }
+  void upload_queries(std::span<const u64> queries) override {
+    uploads_ = arcc_->upload_queries(schedule_, queries);
+  }
+  mpc::Words scores() override {
+    return arcc_->scores(schedule_, std::exchange(uploads_, {}), *switching_);
+  }
+  void upload_weights(std::span<const u64> weights) override {
+    uploads_ = arcc_->upload_weights(schedule_, weights);
+  }
+  mpc::Words values() override {
+    return arcc_->values(schedule_, std::exchange(uploads_, {}), *switching_);
+  }
+
+ private:
+  const Arcc* arcc_;
+  Schedule schedule_;
+  const Switching* switching_;
+  Arcc::Uploads uploads_;
 };
 
 /// A bound on the noise that one query's two products return for a segment, or for a full tail,

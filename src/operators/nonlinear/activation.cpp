@@ -153,7 +153,7 @@ mpc::Shares Activation::apply(mpc::Party& party, const mpc::Shares& x, Ring to) 
       cross(party, std::array{halves[0].crossing(bump.ring), halves[1].crossing(bump.ring),
                               mpc::Crossing{Ring::power_of_two(1), near, both.offers}});
   for (size_t k = 0; k < halves.size(); ++k) {
-    bump.append({bump.ring, bump.fraction, halves[k].add(crossed[k])});
+    bump.values.append(halves[k].add(crossed[k]));
   }
   for_each_index(rows.size(), [&](size_t i) {
     const u64 intercept = rows[i] >> (kFirstFlags + Parabolas::kCodeBits);

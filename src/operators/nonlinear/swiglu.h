@@ -14,8 +14,8 @@ double exact_silu(double x);
 /// Cost for SmolLM2: 34 OTs and 196 bytes for a product, or 243 in a lone token. Rounds: 10.
 class SwiGlu {
  public:
-  /// Parabolas one unit wide, on [-16, 16).
-  static constexpr Activation::Format kFormat{.reach_bits = 4, .piece_bits = 5, .bump_bits = -1};
+  /// Parabolas one unit wide, on [-8, 8).
+  static constexpr Activation::Format kFormat{.reach_bits = 3, .piece_bits = 4, .bump_bits = -1};
 
   /// The most by which SiLU, before its two last roundings, differs from exact_silu.
   static constexpr double kError = 8e-3;

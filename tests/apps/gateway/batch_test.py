@@ -99,7 +99,9 @@ class Batch(WithGateway):
         long = [line(f"{n}", prompt="a", max_tokens=99, ignore_eos=True) for n in range(6)]
         self.input.write_text("\n".join([brief("first"), *long]))
         server = self.serve()
-        running = Daemon(self, *self.command, "--server", server.address, *self.trust, "--retries", 0)
+        running = Daemon(
+            self, *self.command, "--server", server.address, *self.trust, "--retries", 0
+        )
         wait_until(self.answered)
         self.assertIn("another batch", self.batch(*self.in_clear, status=2).stderr)
         server.kill()

@@ -95,14 +95,16 @@ TEST_F(ExitTest, OneCiphertextReturnedTwiceGivesUnrelatedPolynomials) {
   const Ciphertext ciphertext = encrypt(random_slots());
   const std::vector<Sanitiser::Release> releases = sanitiser.release({ciphertext, ciphertext});
   const Modulus& q = context.parameters().prime(0);
-  const int coarse_bits = q.bits() - context.parameters().dropped_bits();
+  // One fraction has too few values for the test, so they are read in pairs.
+  const int pair_bits = 2 * Parameters::kFractionBits;
 
   Reader first(releases[0].message);
   Reader second(releases[1].message);
-  for (const auto& [bits, modulus] :
-       {std::pair(coarse_bits, u64{1} << coarse_bits), std::pair(q.bits(), q.value())}) {
-    std::vector<u64> a(context.slots());
-    std::vector<u64> b(context.slots());
+  for (const auto& [count, bits, modulus] :
+       {std::tuple(context.slots() / 2, pair_bits, u64{1} << pair_bits),
+        std::tuple(context.slots(), q.bits(), q.value())}) {
+    std::vector<u64> a(count);
+    std::vector<u64> b(count);
     first.get_packed(std::span(a), bits);
     second.get_packed(std::span(b), bits);
     for (size_t i = 0; i < a.size(); ++i) a[i] = (a[i] + modulus - b[i]) % modulus;

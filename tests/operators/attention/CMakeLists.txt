@@ -1,2 +1,2 @@
-cryptogen_test(attention SOURCES arcc_test.cpp kv_cache_test.cpp rope_test.cpp tiled_products_test.cpp
+cryptogen_test(attention SOURCES arcc_test.cpp kv_cache_test.cpp rope_test.cpp chunk_products_test.cpp
   LIBRARIES cryptogen_attention)

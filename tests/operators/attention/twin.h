@@ -1,6 +1,9 @@
 #pragma once
 
-#include "operators/attention/tiled_products.h"
+#include <set>
+
+#include "operators/attention/arcc.h"
+#include "operators/attention/chunk_products.h"
 #include "support/audited_converter.h"
 
 namespace cryptogen::attention {
@@ -20,12 +23,10 @@ class Twin {
         converter_(&converter),
         packing_(&packing),
         arcc_(converter, packing),
-        tiled_(converter, packing),
         cache_(packing, limit) {}
 
   mpc::Party& party() { return *party_; }
   convert::ShareConverter& converter() { return *converter_; }
-  const TiledProducts& tiled() const { return tiled_; }
   KvCache& cache() { return cache_; }
 
   mpc::Words scores(const Schedule& schedule, std::span<const u64> queries, Switching switching) {
@@ -62,9 +63,8 @@ class Twin {
   }
 
   /// Adds tokens, and checks both products of their queries, with `group` heads for each cached
-  /// one. They go by tiles if `box` is given.
-  void attend(size_t tokens, size_t group = 1, Switching switching = {},
-              std::optional<Tiling::Size> box = {}) {
+  /// one. They go by ARCC, unless the cache `is_opened`.
+  void attend(size_t tokens, size_t group = 1, Switching switching = {}, bool is_opened = false) {
     add(tokens);
     const size_t heads = packing_->heads() * group;
     const size_t head_width = packing_->head_width();
@@ -86,11 +86,12 @@ class Twin {
         scores.push_back(score);
       }
     }
-    if (box) {
-      const Tiling tiling(schedule, *box);
-      const auto [keys, values] = cache_.open(*converter_);
-      EXPECT_TRUE(opened(tiled_.scores(tiling, shared(queries), keys, switching)) == scores);
-      EXPECT_TRUE(opened(tiled_.values(tiling, shared(weights), values, switching)) == mixed);
+    if (is_opened) {
+      ChunkProducts chunk(*party_, *converter_, *packing_, cache_.open(*converter_), tokens, group);
+      chunk.upload_queries(shared(queries));
+      EXPECT_TRUE(opened(chunk.scores()) == scores);
+      chunk.upload_weights(shared(weights));
+      EXPECT_TRUE(opened(chunk.values()) == mixed);
       return;
     }
     EXPECT_TRUE(opened(this->scores(schedule, shared(queries), switching)) == scores)
@@ -114,7 +115,6 @@ class Twin {
   convert::ShareConverter* converter_;
   const Packing* packing_;
   Arcc arcc_;
-  TiledProducts tiled_;
   KvCache cache_;
   test::Integers keys_;
   test::Integers values_;
@@ -128,7 +128,10 @@ void with_cache(size_t heads, size_t head_width, Body body, size_t appends = kSe
   const he::Context context;
   const Packing packing(context, heads, head_width);
   const he::Noise limit = context.noise().upload() * (1 + appends) + context.noise().rounding();
-  test::with_converters(context, Arcc::rotation_steps(context, packing),
+  std::set<size_t> steps(convert::DiagonalLayout::kRotationSteps.begin(),
+                         convert::DiagonalLayout::kRotationSteps.end());
+  for (const size_t step : Arcc::rotation_steps(context, packing)) steps.insert(step);
+  test::with_converters(context, {steps.begin(), steps.end()},
                         [&](mpc::Party& party, convert::ShareConverter& converter) {
                           Twin twin(party, converter, packing, limit);
                           body(twin);

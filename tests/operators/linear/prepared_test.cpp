@@ -54,7 +54,7 @@ void expect_plain_arithmetic(Dimensions size) {
   // Besides random shares, those whose limbs are the largest of either sign.
   mpc::Words x = random_shares(size.inputs, 1);
   for (const u64 edge : {low_mask(kShareBits), u64{0x7FFF'7FFF'7FFF}, u64{0x7FFF'7FFF'8000}}) {
-    x.resize(x.size() + size.inputs, edge);
+    x.append(mpc::Words(size.inputs, edge));
   }
   for (const Matrix<i32>& weights :
        {random_weights(size, 5), constant_weights(size, kLargestWeight),
