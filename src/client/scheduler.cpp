@@ -271,8 +271,8 @@ void Scheduler::take(const Part& part, Token chosen, const std::stop_token& stop
 void Scheduler::retire(const std::stop_token& stop) {
   for (Task& task : tasks_) {
     Generator& generator = *task.generator;
-    if (task.is_over || !(*task.failure || generator.is_stopped() || !generator.needs_step()))
-      continue;
+    const bool goes_on = !*task.failure && !generator.is_stopped() && generator.needs_step();
+    if (task.is_over || goes_on) continue;
     task.is_over = true;
     const std::optional<size_t> sequence = task.sequence;
     contain(*task.failure, [&] {

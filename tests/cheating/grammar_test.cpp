@@ -23,7 +23,7 @@ class UnderAGrammar : public testing::Test {
 
   const TinyFiles files_{tiny_weights()};
   const protocol::Server server_ = files_.server();
-  const Tokens prompt_{1, 2};
+  const std::vector<Token> prompt_{1, 2};
   const Grammar choice_ = Grammar::choice(std::vector<std::string>{"y", "nope"});
   Generation result_;
 };
@@ -42,7 +42,7 @@ TEST_F(UnderAGrammar, TheNextPromptKeepsThePromptAlone) {
   const ClientOptions saving{.prompt_cache = files_.folder / "prompt"};
   run(favouring('n', choice_), saving);
   seen_by(server_, {}, saving, [&](Client& client) {
-    const Tokens next{1, 2, 'n', 'o', 'p', 'e', 3};
+    const std::vector<Token> next{1, 2, 'n', 'o', 'p', 'e', 3};
     EXPECT_EQ(client.generate(next, {.max_tokens = 1}).cached_tokens, prompt_.size());
   });
 }

@@ -39,7 +39,8 @@ std::vector<Magnitudes> estimate_bounds(const Folded& model, const Formats& form
 
 /// Takes tokens through the embedding and every block. `on_block(index)` is called before each.
 template <Engine E, class OnBlock>
-auto forward(E& engine, std::span<const Token> tokens, Positions positions, OnBlock on_block) {
+auto forward(E& engine, std::span<const Token> tokens, Positions positions,
+             const OnBlock& on_block) {
   switch (engine.config().family) {
     case Family::kGpt2:
       return gpt2::forward(engine, tokens, positions, on_block);

@@ -9,7 +9,8 @@ namespace cryptogen::model::llama {
 
 /// Llama, written once: the residual stream of some tokens after the last block.
 template <Engine E, class OnBlock>
-auto forward(E& engine, std::span<const Token> tokens, Positions positions, OnBlock on_block) {
+auto forward(E& engine, std::span<const Token> tokens, Positions positions,
+             const OnBlock& on_block) {
   auto x = engine.embed(tokens, positions);
   for (size_t block = 0; block < engine.config().shape.blocks; ++block) {
     on_block(block);
