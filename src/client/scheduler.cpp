@@ -6,6 +6,7 @@
 
 #include "client/session.h"
 #include "cryptogen/error.h"
+#include "net/link.h"
 
 namespace cryptogen::api {
 namespace {
@@ -21,6 +22,21 @@ void contain(std::exception_ptr& failure, Work work) {
   } catch (...) {
     if (!failure) failure = std::current_exception();
   }
+}
+
+// A lost or faulty server ends every text. Each caller's thread gets an exception of its own.
+std::exception_ptr copy_of(const std::exception_ptr& failure) try {
+  std::rethrow_exception(failure);
+} catch (const DeviationError& error) {
+  return std::make_exception_ptr(DeviationError(error.what()));
+} catch (const net::Unavailable& error) {
+  return std::make_exception_ptr(net::Unavailable(error.what()));
+} catch (const ProtocolError& error) {
+  return std::make_exception_ptr(ProtocolError(error.what()));
+} catch (const ConnectionError& error) {
+  return std::make_exception_ptr(ConnectionError(error.what()));
+} catch (...) {
+  return failure;
 }
 
 }  // namespace
@@ -74,7 +90,7 @@ void Scheduler::turn() noexcept {
     std::exception_ptr failure;
     contain(failure, [&] { recover(stop); });
     for (Task& task : tasks_) {
-      if (!*task.failure) *task.failure = failure;
+      if (failure && !*task.failure) *task.failure = copy_of(failure);
     }
     if (failure) retries_ = 0;
   }
