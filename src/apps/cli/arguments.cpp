@@ -165,6 +165,14 @@ void add_grammar(CLI::App& app, GrammarSource& source) {
   }
 }
 
+void add_placement(CLI::App& app, Placement& placement) {
+  add_context(app, placement.context);
+  add_engine(app, placement);
+  add_server(app, placement);
+  add_recovery(app, placement);
+  add_pad(app, placement);
+}
+
 // For the commands that take OpenAI's requests.
 template <class Command>
 void add_requests(CLI::App& app, Command& command) {
@@ -176,11 +184,7 @@ void add_requests(CLI::App& app, Command& command) {
              "Sequences in one step, and conversations kept; also -np", 1,
              gateway::SharedClient::kMostParallel)
       ->capture_default_str();
-  add_context(app, command.placement.context);
-  add_engine(app, command.placement);
-  add_server(app, command.placement);
-  add_recovery(app, command.placement);
-  add_pad(app, command.placement);
+  add_placement(app, command.placement);
 }
 
 void describe(CLI::App& app, Batch& command) {
@@ -218,11 +222,7 @@ void add_generation(CLI::App& app, Generate& command) {
       app, "--stop", [&command](const std::string& text) { command.stop_strings.push_back(text); },
       "End the text before this");
   add_grammar(app, command.grammar);
-  add_context(app, command.placement.context);
-  add_engine(app, command.placement);
-  add_server(app, command.placement);
-  add_recovery(app, command.placement);
-  add_pad(app, command.placement);
+  add_placement(app, command.placement);
 }
 
 void describe(CLI::App& app, Generate& command) {
