@@ -8,13 +8,17 @@
 
 #include "cryptogen/error.h"
 #include "loader/metadata.h"
+#include "loader/weights.h"
 
 namespace cryptogen {
 namespace {
 
 void search(const std::string& name, size_t trials) {
-  model::Quantised model = model::quantise(api::load_weights({.name = name}, 0, {}));
-  const model::Architecture architecture = model::architecture_of(model.weights.config);
+  const ModelSource source{.name = name};
+  api::load_metadata(source, {});
+  model::Quantised model =
+      model::quantise(api::open_weights(source, model::memory_to_quantise, {}));
+  const model::Architecture architecture = model::architecture_of(model.config);
   const std::vector<model::Ranges> ranges = model.formats.ranges();
   test::BoundSearch search(std::move(model), 1);
   search.run(trials);

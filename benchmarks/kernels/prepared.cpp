@@ -25,13 +25,16 @@ void making_hints(State& state, const he::Kernels& kernels) {
   const linear::MatrixSpec spec{{kSpec.size.inputs, 1000}, kSpec.role, kSpec.group};
   const Matrix<i32> weights = random_weights(spec.size);
   Prg prg = Prg::from_system();
-  time(state, 1,
-       [&] { benchmark::DoNotOptimize(linear::BlindedMatrix(context, spec, weights, prg)); });
+  time(state, 1, [&] {
+    benchmark::DoNotOptimize(
+        linear::BlindedMatrix(context, spec, linear::ShortMatrix(weights), prg));
+  });
 }
 
 void server_product(State& state, const linear::IntegerKernel& kernel, size_t tokens) {
   Prg prg = Prg::from_system();
-  const linear::BlindedMatrix matrix(rlwe::Context(), kSpec, random_weights(kSpec.size), prg);
+  const linear::BlindedMatrix matrix(rlwe::Context(), kSpec,
+                                     linear::ShortMatrix(random_weights(kSpec.size)), prg);
   const std::vector messages(tokens, Bytes(linear::PreparedLayout(kSpec).message_bytes()));
   const mpc::Words x(tokens * kSpec.size.inputs);
   time(state, kThousands * tokens,

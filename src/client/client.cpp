@@ -4,13 +4,15 @@
 
 #include "client/session.h"
 #include "engine/clear.h"
+#include "loader/weights.h"
+#include "model/checkpoint/weights_reader.h"
 
 namespace cryptogen {
 namespace {
 
-// The fixed engine makes its 64-bit integers while the floats are still there.
-constexpr u64 kFloatBytesPerParameter = 4;
-constexpr u64 kFixedBytesPerParameter = 12;
+u64 memory_for_float(const model::Config& config) {
+  return model::architecture_of(config).parameter_count(config.tied_head) * sizeof(float);
+}
 
 net::Link adopted(int socket, const ClientOptions& options) {
   net::Link link = net::Link::adopt(socket, "the server");
@@ -44,14 +46,12 @@ Client Client::in_the_clear(const ModelSource& source, ClearEngine engine, const
                             LinearMethod linear, std::size_t parallel) {
   const bool fixed = engine == ClearEngine::kFixed;
   api::ModelMetadata metadata = api::load_metadata(source, progress);
-  const u64 memory =
-      model::architecture_of(metadata.config).parameter_count(metadata.config.tied_head) *
-      (fixed ? kFixedBytesPerParameter : kFloatBytesPerParameter);
-  model::Weights weights = api::load_weights(source, memory, progress);
-  return Client(
-      std::make_unique<api::Session>(fixed ? engine::fixed_decoder(std::move(weights), linear)
-                                           : engine::float_decoder(std::move(weights)),
-                                     std::move(metadata), parallel));
+  model::WeightSource weights =
+      api::open_weights(source, fixed ? model::memory_to_quantise : memory_for_float, progress);
+  return Client(std::make_unique<api::Session>(
+      fixed ? engine::fixed_decoder(weights, linear, progress)
+            : engine::float_decoder(model::read_whole(std::move(weights))),
+      std::move(metadata), parallel));
 }
 
 Client::Client(std::unique_ptr<api::Session> session) : session_(std::move(session)) {}

@@ -14,8 +14,9 @@ std::unique_ptr<Decoder> float_decoder(model::Weights weights);
 
 /// The protocol's arithmetic in the clear. Throws ModelError if the formats cannot hold the model.
 /// The decoder throws std::range_error if a product ever passes the bound proven for it.
-std::unique_ptr<Decoder> fixed_decoder(model::Weights weights,
-                                       LinearMethod method = LinearMethod::kPrepared);
+std::unique_ptr<Decoder> fixed_decoder(const model::WeightSource& weights,
+                                       LinearMethod method = LinearMethod::kPrepared,
+                                       const Progress& progress = {});
 
 /// The same, which also raises each of `peaks` to the largest magnitude that it meets. They lie as
 /// the model's bounds do, and must outlive the decoder.

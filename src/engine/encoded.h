@@ -8,9 +8,9 @@ namespace cryptogen::engine {
 
 /// The server's weights, in the forms that the protocol computes with. They never change.
 struct Encoded {
-  /// `progress` hears of the stage "encoding weights".
-  Encoded(const linear::Method& method, model::Folded model, const model::Formats& formats, Prg prg,
-          const Progress& progress);
+  /// See Method::make_weights. `progress` hears of the stage "encoding weights".
+  Encoded(const linear::Method& method, model::Quantised model, Prg prg, Memo memo = {},
+          const Progress& progress = {});
 
   /// About how many bytes this takes for a model.
   static u64 size(const linear::Method& method, const model::Config& config);

@@ -40,31 +40,50 @@ CRYPTOGEN_VECTORISED void add_errors(std::span<double> values, const i64* random
   }
 }
 
-// Each output's deviation, from the sum of the squares of the weights, in units of 2^-`fraction`,
-// by which inputs' errors reach it.
-std::vector<double> output_deviations(std::vector<double> squares, int fraction,
+// Each output's deviation, from the sum of the squares of the weights by which inputs' errors reach
+// it.
+std::vector<double> output_deviations(std::span<const double> squares,
                                       const model::LinearFormat& format) {
-  const double input = std::ldexp(format.input_error().deviation, fraction);
-  for (double& value : squares) {
-    value = std::hypot(input * std::sqrt(value), format.output_error().deviation);
+  std::vector<double> deviations;
+  for (const double sum : squares) {
+    deviations.push_back(std::hypot(format.input_error().deviation * std::sqrt(sum),
+                                    format.output_error().deviation));
   }
-  return squares;
+  return deviations;
 }
 
 // By MatrixId::index, and then the embedding's. A layer's own inputs get their errors apart.
 std::vector<std::vector<double>> output_deviations(const model::Quantised& model) {
-  const model::Folded& weights = model.weights;
   std::vector<std::vector<double>> all;
-  for (const model::MatrixId id : model::architecture_of(weights.config).matrices()) {
-    all.push_back(output_deviations(model::sums_over_group(weights.at(id).weight, id.kind, 2),
-                                    model.formats.weight_fraction(id), model.formats.linear()));
+  for (const model::MatrixId id : model::architecture_of(model.config).matrices()) {
+    all.push_back(output_deviations(
+        model::sums_over_group(model.layers[id.index()].weight.squares(), id.kind),
+        model.formats.linear()));
   }
-  std::vector<double> squares(weights.config.shape.width);
-  model::add_column_sums(weights.token_embedding, 2, squares);
-  model::add_column_sums(weights.position_embedding, 2, squares);
-  all.push_back(
-      output_deviations(squares, model::Formats::kResidualFraction, model.formats.linear()));
+  all.push_back(output_deviations(model.embedding.squares(), model.formats.linear()));
   return all;
+}
+
+// The weights become doubles a strip of columns at a time, so that only their shorts are kept. More
+// rows repay a wider strip.
+Matrix<double> apply(const model::WholeLayer& layer, const Matrix<double>& x) {
+  const linear::ShortMatrix& weight = layer.weight;
+  const size_t strip = std::clamp<size_t>(round_up(x.rows(), linear::kTileOutputs), 32, 256);
+  Matrix<double> y(x.rows(), weight.cols());
+  in_pieces(weight.cols(), strip, [&](size_t first, size_t size) {
+    Buffer<double> columns(weight.inputs() * strip);
+    for (size_t at = 0; at < size; at += linear::kTileOutputs) {
+      weight.copy_tile((first + at) / linear::kTileOutputs, &columns[at], strip);
+    }
+    const Matrix<double> part =
+        multiply(view(x), blas::View<double>{columns.data(), weight.rows(), size, strip});
+    for (size_t t = 0; t < x.rows(); ++t) {
+      for (size_t o = 0; o < size; ++o) {
+        y(t, first + o) = part(t, o) + static_cast<double>(layer.bias[first + o]);
+      }
+    }
+  });
+  return y;
 }
 
 class FixedEngine : public ClearEngine<double> {
@@ -76,36 +95,29 @@ class FixedEngine : public ClearEngine<double> {
     size_t quantity = 0;
   };
 
-  /// Borrows the model, and converts each matrix as it meets it: for one pass in little memory.
+  /// `model` must outlive it.
   explicit FixedEngine(const model::Quantised& model)
-      : ClearEngine(model.weights.config),
+      : ClearEngine(model.config),
         model_(&model),
         formats_(model.formats),
         deviations_(output_deviations(model)) {}
 
-  /// Takes the model, and keeps its matrices converted.
   FixedEngine(std::unique_ptr<model::Quantised> model, std::span<model::Magnitudes> peaks)
       : FixedEngine(*model) {
     own_model_ = std::move(model);
     peaks_ = peaks;
-    for (const model::MatrixId id : model::architecture_of(config()).matrices()) {
-      weights_.push_back(in_units(id));
-      own_model_->weights.layers[id.index()].weight = {};
-    }
   }
 
   Tensor embed(std::span<const Token> tokens, model::Positions positions) {
-    const model::Folded& weights = model_->weights;
+    const linear::ShortMatrix& table = model_->embedding;
+    const size_t vocabulary = config().shape.vocabulary;
     Tensor x(tokens.size(), config().shape.width);
     perturb(x, deviations_.back());
-    const double one = std::ldexp(1.0, formats_.linear().embedding_fraction());
     const u64 seed = next_seed();
     for (size_t t = 0; t < x.rows(); ++t) {
       for (size_t i = 0; i < x.cols(); ++i) {
-        x(t, i) += weights.token_embedding(tokens[t], i) * one;
-      }
-      for (size_t i = 0; i < weights.position_embedding.cols(); ++i) {
-        x(t, i) += weights.position_embedding(positions[t], i) * one;
+        const i64 place = table.rows() == vocabulary ? 0 : table(vocabulary + positions[t], i);
+        x(t, i) += std::ldexp(table(tokens[t], i) + place, formats_.linear().one_hot_fraction());
       }
       as_integers(x.row(t), seed + t, [&](std::span<i64> row, Dither& dither) {
         dither.truncate(row, formats_.linear().ring_bits(model::kHead),
@@ -127,12 +139,7 @@ class FixedEngine : public ClearEngine<double> {
 
   Product linear(Tensor x, model::MatrixId id) {
     perturb(x, std::vector(x.cols(), formats_.linear().input_error().deviation));
-    const std::vector<float>& bias = model_->weights.at(id).bias;
-    std::vector<double> units(bias.size());
-    model::to_units(bias, formats_.output_fraction(id), units.data());
-    const Tensor converted = weights_.empty() ? in_units(id) : Tensor();
-    Tensor y = multiply(view(x), view(weights_.empty() ? converted : weights_[id.index()]),
-                        std::span<const double>(units));
+    Tensor y = apply(model_->layers[id.index()], x);
     perturb(y, deviations_[id.index()]);
     return {std::move(y), formats_.output_fraction(id), id.block, id.kind};
   }
@@ -214,10 +221,6 @@ class FixedEngine : public ClearEngine<double> {
   using Twin = std::function<void(std::span<i64> row, Dither& dither)>;
   using RowTwin = std::function<void(std::span<i64> row, size_t t, Dither& dither)>;
 
-  Tensor in_units(model::MatrixId id) const {
-    return model::to_units<double>(model_->weights.at(id).weight, formats_.weight_fraction(id));
-  }
-
   void check(size_t block, size_t quantity, double units, int fraction) {
     const double magnitude = std::ldexp(units, -fraction);
     if (!peaks_.empty()) peaks_[block][quantity] = std::max(peaks_[block][quantity], magnitude);
@@ -270,14 +273,14 @@ class FixedEngine : public ClearEngine<double> {
   model::Formats formats_;
   std::span<model::Magnitudes> peaks_;
   std::vector<std::vector<double>> deviations_;  // see output_deviations
-  std::vector<Tensor> weights_;                  // by MatrixId::index, if they are kept
   u64 operations_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Decoder> fixed_decoder(model::Weights weights, LinearMethod method) {
-  return watched_decoder(model::quantise(std::move(weights), method), {});
+std::unique_ptr<Decoder> fixed_decoder(const model::WeightSource& weights, LinearMethod method,
+                                       const Progress& progress) {
+  return watched_decoder(model::quantise(weights, method, progress), {});
 }
 
 std::unique_ptr<Decoder> watched_decoder(model::Quantised model,

@@ -4,25 +4,15 @@
 
 #include <algorithm>
 
-#include "base/os/memory.h"
-#include "base/text/numerals.h"
 #include "cryptogen/error.h"
 #include "model/chat/chat_files.h"
 #include "model/checkpoint/generation_config.h"
-#include "model/checkpoint/safetensors.h"
+#include "model/checkpoint/model_file.h"
 #include "model/family/family.h"
-#include "model/hub/hub.h"
 #include "protocol/messages.h"
 
 namespace cryptogen::api {
 namespace {
-
-std::filesystem::path locate(const ModelSource& source, model::Need need,
-                             const Progress& progress) {
-  auto options = model::HubOptions::from_environment();
-  options.offline = options.offline || source.offline;
-  return model::locate(source.name, need, options, progress);
-}
 
 // Clients see the name, so it must not show them where the server keeps its files.
 std::string name_of(const ModelSource& source) {
@@ -43,6 +33,13 @@ bool has_markers(model::ChatFormat chat, const model::Tokenizer& tokenizer, size
 }
 
 }  // namespace
+
+std::filesystem::path locate(const ModelSource& source, model::Need need,
+                             const Progress& progress) {
+  auto options = model::HubOptions::from_environment();
+  options.offline = options.offline || source.offline;
+  return model::locate(source.name, need, options, progress);
+}
 
 ModelMetadata load_metadata(const ModelSource& source, const Progress& progress) {
   const auto folder = locate(source, model::Need::kTokenizer, progress);
@@ -97,25 +94,6 @@ ModelSource pin_to_cache(ModelSource source) {
   } catch (const ModelError&) {  // NOLINT(bugprone-empty-catch): the load will download the rest
   }
   return source;
-}
-
-model::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress) {
-  if (const auto available = os::available_memory(); available && *available < memory) {
-    throw os::NotEnoughMemory(fmt::format(
-        "the model needs {} of memory and {} is available; free some, lower --ctx-size, "
-        "or choose a smaller model",
-        text::format_bytes(memory), text::format_bytes(*available)));
-  }
-  const auto folder = locate(source, model::Need::kWeights, progress);
-
-  // A file that is missing or cut off is refused before its load is announced.
-  const model::Checkpoint headers(folder);
-  const auto stage =
-      fmt::format("loading the model (needs {} of memory)", text::format_bytes(memory));
-  if (progress) progress(stage, 0, 1);
-  model::Weights weights = model::read_weights(folder, source.context);
-  if (progress) progress(stage, 1, 1);
-  return weights;
 }
 
 void check_tokens(std::span<const Token> tokens, size_t vocabulary) {

@@ -3,8 +3,9 @@
 #include <span>
 
 #include "cryptogen/model.h"
-#include "model/architecture/weights.h"
+#include "model/architecture/config.h"
 #include "model/chat/chat_format.h"
+#include "model/hub/hub.h"
 #include "model/tokenizer/tokenizer.h"
 
 namespace cryptogen::api {
@@ -16,6 +17,9 @@ struct ModelMetadata {
   std::string name;
   model::ChatFormat chat{};
 };
+
+/// The model's folder, once what is needed has been fetched.
+std::filesystem::path locate(const ModelSource& source, model::Need need, const Progress& progress);
 
 /// Fetches and reads all of a model but its weights.
 ModelMetadata load_metadata(const ModelSource& source, const Progress& progress);
@@ -30,10 +34,6 @@ model::Config read_config(const ModelSource& source);
 /// For a second load in one run: if the weights are cached too, the source names their folder, so
 /// that the hub is not asked again about what it left unanswered.
 ModelSource pin_to_cache(ModelSource source);
-
-/// Fetches and reads the weights, for an engine that needs `memory` bytes in all. Throws ModelError
-/// before the download if the machine does not have them.
-model::Weights load_weights(const ModelSource& source, u64 memory, const Progress& progress);
 
 /// Throws InputError if a token lies outside the vocabulary.
 void check_tokens(std::span<const Token> tokens, size_t vocabulary);

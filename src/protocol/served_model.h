@@ -14,8 +14,8 @@ namespace cryptogen::protocol {
 
 /// All that a server works out from a model before its first client.
 struct ServedModel {
-  /// See Server's. `fingerprint` is of the weights, and matters only with a folder of `caches`.
-  ServedModel(model::Quantised model, const Digest& fingerprint, const model::Tokenizer& tokenizer,
+  /// See Server's.
+  ServedModel(model::Quantised model, const Memo& memo, const model::Tokenizer& tokenizer,
               Disclosure reveal, const Progress& progress, std::optional<store::CacheFolder> caches,
               const model::ChatFormat& chat, Prg prg);
 
@@ -25,14 +25,15 @@ struct ServedModel {
   model::Formats formats;
   Disclosure disclosure;
   std::optional<store::CacheFolder> folder;
-  Digest meaning;  ///< of a saved cache's ciphertexts
+  Digest meaning;  ///< of saved ciphertexts and hints, if any are saved
   Bytes offer;
   engine::PublicPrefix prefix;
   engine::Encoded weights;
   Room room;  ///< the least
 
  private:
-  engine::Encoded encode(model::Folded model, Prg prg, const Progress& progress) const;
+  engine::Encoded encode(model::Quantised model, Prg prg, const Memo& memo,
+                         const Progress& progress) const;
 };
 
 }  // namespace cryptogen::protocol

@@ -3,7 +3,6 @@
 #include <map>
 
 #include "cryptogen/error.h"
-#include "model/architecture/fingerprint.h"
 #include "protocol/served_group.h"
 
 namespace cryptogen::protocol {
@@ -118,13 +117,16 @@ class ServedConnection {
 
 }  // namespace
 
-Server::Server(model::Weights weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
-               const Progress& progress, std::optional<store::CacheFolder> folder,
-               LinearMethod linear, const model::ChatFormat& chat, Prg prg) {
-  const Digest fingerprint = folder ? model::fingerprint(weights) : Digest{};
-  model_ = std::make_unique<ServedModel>(model::quantise(std::move(weights), linear), fingerprint,
-                                         tokenizer, std::move(disclosure), progress,
-                                         std::move(folder), chat, std::move(prg));
+Server::Server(model::WeightSource weights, const model::Tokenizer& tokenizer,
+               Disclosure disclosure, const Progress& progress,
+               std::optional<store::CacheFolder> folder, LinearMethod linear,
+               const model::ChatFormat& chat, Prg prg) {
+  const Memo memo = weights.memo;
+  // The source's floats go before the hints are made.
+  model::Quantised model =
+      model::quantise(model::WeightSource(std::move(weights)), linear, progress);
+  model_ = std::make_unique<ServedModel>(std::move(model), memo, tokenizer, std::move(disclosure),
+                                         progress, std::move(folder), chat, std::move(prg));
 }
 
 Server::~Server() = default;

@@ -20,7 +20,7 @@ class Server {
  public:
   /// Proves the number formats and encodes the weights. Throws ModelError, naming the layer, if the
   /// formats cannot hold the model. Without a folder, it keeps no caches. `prg` blinds the hints.
-  Server(model::Weights weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
+  Server(model::WeightSource weights, const model::Tokenizer& tokenizer, Disclosure disclosure,
          const Progress& progress, std::optional<store::CacheFolder> folder = {},
          LinearMethod linear = LinearMethod::kPrepared, const model::ChatFormat& chat = {},
          Prg prg = Prg::from_system());

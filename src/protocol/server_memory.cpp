@@ -3,7 +3,7 @@
 #include "engine/decoder.h"
 #include "engine/matrix_specs.h"
 #include "engine/secure_model.h"
-#include "model/family/family.h"
+#include "model/family/quantise.h"
 #include "operators/attention/arcc.h"
 #include "protocol/room.h"
 
@@ -20,12 +20,8 @@ ServerMemory estimate_server_memory(const model::Config& config, LinearMethod li
   // A step's weights, on their way to meet the values.
   const u64 uploads =
       engine::kStepTokens * shape.group * spans / attention::Switching().interleaved(packing);
-  // All the floats, with a head of its own, and the largest matrix again as integers.
-  const u64 numbers =
-      model::architecture_of(config).parameter_count(/*tied_head=*/false) +
-      shape.width * std::max({shape.vocabulary, 2 * shape.inner, 3 * shape.query_width()});
   const auto method = engine::make_method(linear, context);
-  return {.loading = numbers * sizeof(float),
+  return {.loading = model::memory_to_quantise(config),
           .weights = engine::Encoded::size(*method, config),
           .client = kConnection,
           .cache = kWorkingSet + uploads * context.ciphertext_bytes() +

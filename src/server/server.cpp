@@ -10,6 +10,7 @@
 #include "base/text/numerals.h"
 #include "cryptogen/error.h"
 #include "loader/metadata.h"
+#include "loader/weights.h"
 #include "protocol/server_memory.h"
 #include "server/authenticating_listener.h"
 #include "server/connection_manager.h"
@@ -21,18 +22,22 @@ namespace {
 // Accepting fails while descriptors or memory are short, which trying at once would not mend.
 constexpr std::chrono::milliseconds kAcceptPause{250};
 
-// Every client has its keys and OTs, but few have a full context. If not even one fits, loading
-// says so.
-u64 memory_to_load(const model::Config& config, const ServerOptions& options) {
-  const auto memory = protocol::estimate_server_memory(config, options.linear);
-  const u64 needed = memory.with(options.max_clients, 1);
+// Every client has its keys and OTs, but few have a full context.
+api::MemoryNeed memory_need(const ServerOptions& options, size_t clients) {
+  return [linear = options.linear, clients](const model::Config& config) {
+    return protocol::estimate_server_memory(config, linear).with(clients, 1);
+  };
+}
+
+// If not even one fits, loading says so.
+void require_room_for_clients(const model::Config& config, const ServerOptions& options) {
+  const u64 needed = memory_need(options, options.max_clients)(config);
   const u64 available = os::available_memory().value_or(needed);
-  if (available < needed && available >= memory.with(1, 1)) {
+  if (available < needed && available >= memory_need(options, 1)(config)) {
     throw os::NotEnoughMemory(fmt::format(
         "the model and {} clients need {} of memory and {} is available; lower --parallel",
         options.max_clients, text::format_bytes(needed), text::format_bytes(available)));
   }
-  return needed;
 }
 
 // Of what is left once every client has a full context, three quarters is theirs to fill with more
@@ -58,9 +63,9 @@ protocol::Server load_model(const ServerOptions& options, const Progress& progre
   std::optional<store::CacheFolder> folder;
   if (!options.cache_dir.empty()) folder.emplace(options.cache_dir, options.cache_quota);
   const api::ModelMetadata metadata = api::load_metadata_to_offer(options.model, progress);
-  const u64 memory = memory_to_load(metadata.config, options);
+  require_room_for_clients(metadata.config, options);
   spare_bytes = spare_for_each_client(metadata.config, options);
-  return {api::load_weights(options.model, memory, progress),
+  return {api::open_weights(options.model, memory_need(options, options.max_clients), progress),
           metadata.tokenizer,
           protocol::Disclosure{.logits = options.reveal_logits,
                                .timings = options.reveal_timings,

@@ -1,5 +1,5 @@
 cryptogen_test(engine
-  SOURCES clear_test.cpp llama_test.cpp secure_test.cpp
+  SOURCES clear_test.cpp llama_test.cpp quantise_test.cpp secure_test.cpp
   LIBRARIES cryptogen_engine cryptogen_test_support)
 
 cryptogen_test(engine_real

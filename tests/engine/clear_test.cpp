@@ -2,7 +2,6 @@
 
 #include "cryptogen/error.h"
 #include "model/family/quantise.h"
-#include "operators/linear/prepared/short_matrix.h"
 #include "support/agreement.h"
 #include "support/bound_search.h"
 #include "support/tiny_model.h"
@@ -76,7 +75,7 @@ TEST(Bounds, AreReachedButNotPassedByTheWorstTokens) {
   model::Weights weights = test::tiny_weights();
   weights.untied_head = weights.token_embedding;
   scale(weights.position_embedding, 0);
-  const Matrix<float> qkv = fold(weights).at({0, model::kQkv}).weight;
+  const Matrix<float> qkv = model::fold_block(weights, 0)[model::kQkv].weight;
   Tokens tokens;
   double reached = 0;
   for (Token column = 0; column < qkv.cols(); ++column) {
@@ -152,7 +151,8 @@ TEST(Bounds, LeaveRoomForThePreparedLayersErrors) {
   std::vector<model::Ranges> ranges = model.formats.ranges();
   ranges[1][model::kMlpOut] = 20;
   model.formats = {weights.config, ranges, LinearMethod::kPrepared};
-  model.bounds[1][model::kMlpOut] = prove_block(model.weights, model.formats[1], 1)[model::kMlpOut];
+  model.bounds[1][model::kMlpOut] =
+      prove_block(weights.config, model::fold_block(weights, 1), model.formats[1])[model::kMlpOut];
   const rlwe::ErrorSize error = model.formats.linear().output_error();
   const double unit = std::ldexp(1.0, -model.formats.output_fraction({1, model::kMlpOut}));
 
@@ -160,27 +160,6 @@ TEST(Bounds, LeaveRoomForThePreparedLayersErrors) {
   watched_decoder(model, peaks)->next_token(test::random_tokens(50, kTinyShape.vocabulary), {});
   EXPECT_NEAR(peaks[1][model::kMlpOut] / unit / error.deviation, 3, 0.6);
   EXPECT_GT(model.bounds[1][model::kMlpOut], error.bound * unit + 1.0 / 128);
-}
-
-TEST(Quantise, AnOutlyingBlockWidensNoOtherBlocksProducts) {
-  model::Weights weights = test::tiny_weights();
-  const std::vector<model::Ranges> usual = model::quantise(weights).formats.ranges();
-  scale(weights.blocks[1][model::kMlpOut].weight, 1024);
-  const std::vector<model::Ranges> ranges = model::quantise(weights).formats.ranges();
-  EXPECT_EQ(ranges[0], usual[0]);
-  EXPECT_GE(ranges[1][model::kMlpOut], usual[1][model::kMlpOut] + 9);
-  EXPECT_GT(ranges[1][model::kResidualNorm], usual[1][model::kResidualNorm]);
-  EXPECT_LT(fixed_against_float(weights, test::random_tokens(40, kTinyShape.vocabulary)), 1e-4);
-}
-
-TEST(Quantise, KeepsSixteenBitsOfEachColumnForThePreparedLayers) {
-  model::Weights weights = test::tiny_weights();
-  weights.blocks[0][model::kMlpOut].weight(0, 0) = 500;
-  const model::Quantised model = model::quantise(weights);
-  const auto units = model::to_units<i32>(model.weights.at({0, model::kMlpOut}).weight,
-                                          model.formats.weight_fraction({0, model::kMlpOut}));
-  ASSERT_GT(std::abs(units(0, 0)), 1 << 16);
-  EXPECT_NO_THROW(linear::ShortMatrix{units});
 }
 
 }  // namespace

@@ -38,48 +38,64 @@ TEST(Llama, FixedAgreesWithFloatInEveryForm) {
   }
 }
 
-TEST(Llama, SecureAgreesWithFloatWithAndWithoutAPublicPrefix) {
+// With a public prefix and without.
+void expect_secure_to_agree_with_float(const model::Weights& weights, LinearMethod linear) {
   const he::Context context;
-  const model::Weights weights = test::tiny_llama();
   const test::Tokens tokens = test::random_tokens(30, kTinyLlamaShape.vocabulary);
   const auto expected = test::predict(*float_decoder(weights), tokens, 21);
+  const auto method = make_method(linear, context);
+  const model::Quantised model = model::quantise(weights, linear);
+  const Encoded encoded(*method, model, test::seeded(13));
+  const PublicPrefix prefix = run_public_prefix(model, std::span(tokens).first(9));
+  const auto steps = rotation_steps(context, *method, weights.config.shape);
+  test::with_converters(context, steps, [&](mpc::Party& party, convert::ShareConverter& converter) {
+    const bool is_client = party.is_client();
+    const linear::Hints hints = test::exchange_hints(party, *method, weights.config, encoded);
+    const PublicPrefix own = is_client ? PublicPrefix{.tokens = prefix.tokens} : prefix;
+    SecureDecoder decoder({&weights.config, &model.formats, method.get(),
+                           is_client ? nullptr : &encoded, &hints, &own},
+                          party, converter, test::seeded(is_client ? 11 : 12));
+    for (const bool opens : {false, true}) {
+      decoder.reset();
+      std::vector<test::LogProbabilities> rows;
+      const Feed feed{.tokens = std::span(tokens).first(28).subspan(opens ? 9 : 0),
+                      .logits = 19,
+                      .sink = [&](auto logits) { rows.push_back(test::log_probabilities(logits)); },
+                      .public_prefix = opens};
+      decoder.step({&feed, 1}, {});
+      if (!is_client) {
+        const NoiseBudget budget(context, *method, weights.config);
+        const std::array step{NoiseBudget::Queries{28, 1}};
+        EXPECT_LE(dynamic_cast<test::AuditedConverter&>(converter).spent(),
+                  budget.of(step, budget.switching(step)));
+      }
+      for (auto& row : test::predict(decoder, std::span(tokens).last(2), 2)) rows.push_back(row);
+      EXPECT_EQ(decoder.position(0), tokens.size());
+      if (!is_client) continue;
+      EXPECT_LT(test::mean_kl(expected, rows), 1e-4) << opens;
+    }
+  });
+}
+
+TEST(Llama, SecureAgreesWithFloatWithAndWithoutAPublicPrefix) {
   for (const LinearMethod linear : {LinearMethod::kPrepared, LinearMethod::kPaper}) {
-    const auto method = make_method(linear, context);
-    const model::Quantised model = model::quantise(weights, linear);
-    const Encoded encoded(*method, model.weights, model.formats, test::seeded(13), {});
-    const PublicPrefix prefix = run_public_prefix(model, std::span(tokens).first(9));
-    const auto steps = rotation_steps(context, *method, weights.config.shape);
-    test::with_converters(
-        context, steps, [&](mpc::Party& party, convert::ShareConverter& converter) {
-          const bool is_client = party.is_client();
-          const linear::Hints hints = test::exchange_hints(party, *method, weights.config, encoded);
-          const PublicPrefix own = is_client ? PublicPrefix{.tokens = prefix.tokens} : prefix;
-          SecureDecoder decoder({&weights.config, &model.formats, method.get(),
-                                 is_client ? nullptr : &encoded, &hints, &own},
-                                party, converter, test::seeded(is_client ? 11 : 12));
-          for (const bool opens : {false, true}) {
-            decoder.reset();
-            std::vector<test::LogProbabilities> rows;
-            const Feed feed{
-                .tokens = std::span(tokens).first(28).subspan(opens ? 9 : 0),
-                .logits = 19,
-                .sink = [&](auto logits) { rows.push_back(test::log_probabilities(logits)); },
-                .public_prefix = opens};
-            decoder.step({&feed, 1}, {});
-            if (!is_client) {
-              const NoiseBudget budget(context, *method, weights.config);
-              const std::array step{NoiseBudget::Queries{28, 1}};
-              EXPECT_LE(dynamic_cast<test::AuditedConverter&>(converter).spent(),
-                        budget.of(step, budget.switching(step)));
-            }
-            for (auto& row : test::predict(decoder, std::span(tokens).last(2), 2))
-              rows.push_back(row);
-            EXPECT_EQ(decoder.position(0), tokens.size());
-            if (!is_client) continue;
-            EXPECT_LT(test::mean_kl(expected, rows), 1e-4) << opens;
-          }
-        });
+    expect_secure_to_agree_with_float(test::tiny_llama(), linear);
   }
+}
+
+TEST(Llama, AnOutlyingBlockGetsTheWidestRangeAndStaysAccurate) {
+  const model::Weights weights = test::tiny_llama_with_outlier();
+  const model::Quantised model = model::quantise(weights);
+  EXPECT_EQ(model.formats.ranges()[1][model::kMlpOut],
+            model.formats.linear().widest()[model::kMlpOut]);
+  EXPECT_LT(model.formats.ranges()[0][model::kMlpOut], 12);
+
+  const test::Tokens tokens = test::random_tokens(100, kTinyLlamaShape.vocabulary);
+  EXPECT_LT(test::mean_kl(test::predict(*float_decoder(weights), tokens, tokens.size()),
+                          test::predict(*fixed_decoder(weights), tokens, tokens.size())),
+            1.5e-4);
+  EXPECT_NO_THROW(test::BoundSearch(model, 1).run(150));
+  expect_secure_to_agree_with_float(weights, LinearMethod::kPrepared);
 }
 
 // A large MLP makes the proof take its spectral norms.
@@ -133,6 +149,7 @@ TEST(Llama, TheNoiseBudgetHoldsTheSmallModelsAtTheirDefaultContext) {
   const auto method = make_method(LinearMethod::kPrepared, context);
   for (const model::Shape& shape : {model::Shape{49152, 2048, 576, 9, 30, 1536, 3, 64},
                                     {49152, 2048, 960, 15, 32, 2560, 3, 64},
+                                    {49152, 2048, 2048, 32, 24, 8192, 1, 64},
                                     {128256, 2048, 2048, 32, 16, 8192, 4, 64}}) {
     model::Config config{.shape = shape, .family = model::Family::kLlama};
     EXPECT_NO_THROW(NoiseBudget(context, *method, config).require_room()) << shape.width;
@@ -172,16 +189,16 @@ TEST(Llama, StepsTurnQuieterAsTheContextGrows) {
 TEST(SpectralNorm, IsBoundedFromAboveEvenWhereThePowerMethodFallsShort) {
   // Orthogonal rows of Hadamard's matrix, whose lengths are therefore the singular values.
   for (const double second : {0.0, 0.5, 0.9, 1.0}) {
-    Matrix<float> weight(200, 256);
+    Matrix<float> weight(300, 1024);
     for (size_t i = 0; i < weight.rows(); ++i) {
       for (size_t j = 0; j < weight.cols(); ++j) {
         weight(i, j) =
             static_cast<float>((std::popcount(i & j) % 2 == 0 ? 1 : -1) * (i == 150 ? 1 : second));
       }
     }
-    EXPECT_LE(model::estimate_spectral_norm(weight), 16.001);
-    EXPECT_GE(model::spectral_norm_bound(weight), 16);
-    EXPECT_LT(model::spectral_norm_bound(weight), 16 * 1.15);
+    EXPECT_LE(model::estimate_spectral_norm(weight), 32.002);
+    EXPECT_GE(model::spectral_norm_bound(weight), 32);
+    EXPECT_LT(model::spectral_norm_bound(weight), 32 * 1.15);
   }
   EXPECT_EQ(model::spectral_norm_bound(Matrix<float>(3, 3)), 0);
 }

@@ -34,7 +34,7 @@ class Secure : public testing::TestWithParam<LinearMethod> {
   const std::unique_ptr<linear::Method> method = make_method(GetParam(), context);
   const model::Weights weights = test::tiny_weights();
   const model::Quantised model = model::quantise(weights, GetParam());
-  const Encoded encoded{*method, model.weights, model.formats, test::seeded(13), {}};
+  const Encoded encoded{*method, model, test::seeded(13)};
 };
 
 TEST_P(Secure, AgreesWithFixedThroughPrefillDecodeAndMorePrefill) {
@@ -184,8 +184,8 @@ TEST(SharedSteps, TakeNoMoreRoundsThanOneSequencesAndKeepItsOffsetsApart) {
   const he::Context context;
   const auto method = make_method(LinearMethod::kPrepared, context);
   const model::Quantised model = model::quantise(test::tiny_llama(), LinearMethod::kPrepared);
-  const model::Config& config = model.weights.config;
-  const Encoded encoded(*method, model.weights, model.formats, test::seeded(13), {});
+  const model::Config& config = model.config;
+  const Encoded encoded(*method, model, test::seeded(13));
   const auto body = [&](mpc::Party& party, convert::ShareConverter& converter) {
     const linear::Hints hints = test::exchange_hints(party, *method, config, encoded);
     SecureDecoder decoder(

@@ -18,7 +18,7 @@ Bytes edited_bytes(std::span<const u8> sound, std::span<const u8> edits) {
 struct Specimens {
   const rlwe::Context context;
   Prg prg = test::seeded(1);
-  const linear::BlindedMatrix matrix{context, kSpec, Matrix<i32>(4, 4), prg};
+  const linear::BlindedMatrix matrix{context, kSpec, linear::ShortMatrix(Matrix<i32>(4, 4)), prg};
 };
 
 }  // namespace

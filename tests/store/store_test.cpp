@@ -4,7 +4,6 @@
 #include <csignal>
 
 #include "base/text/text.h"
-#include "model/architecture/fingerprint.h"
 #include "store/cache_file.h"
 #include "store/prompt_file.h"
 #include "support/random_ciphertext.h"
@@ -167,17 +166,6 @@ TEST_F(Saved, ACacheFileComesBackUnderItsOwnNameAlone) {
     EXPECT_EQ(fault_of([&] { file.read(path, restored); }), Unusable::kDamaged) << at;
     EXPECT_EQ(restored.cache(1).segments().at(1).parts, last.parts);
   }
-}
-
-TEST(Fingerprint, ChangesWithAnyWeightOrOption) {
-  const model::Weights weights = test::tiny_weights();
-  std::vector others(4, weights);
-  others[0].blocks[1][model::kMlpOut].bias[3] += 1e-3F;
-  others[1].position_embedding(5, 5) += 1e-3F;
-  others[2].config.scale_by_block = true;
-  others[3].config.shape.heads = 4;
-  EXPECT_EQ(fingerprint(weights), fingerprint(test::tiny_weights()));
-  for (const model::Weights& other : others) EXPECT_NE(fingerprint(other), fingerprint(weights));
 }
 
 }  // namespace

@@ -222,6 +222,14 @@ model::Weights tiny_llama(const model::Shape& shape, u64 seed) {
   return weights;
 }
 
+model::Weights tiny_llama_with_outlier() {
+  model::Weights weights = tiny_llama();
+  model::Block& block = weights.blocks.back();
+  for (float& value : block[model::kMlpIn].weight.values()) value *= 4;
+  for (float& value : block[model::kMlpOut].weight.values()) value *= 1280;
+  return weights;
+}
+
 model::Weights tiny_model() {
   return std::getenv("TINY_LLAMA") != nullptr ? tiny_llama() : tiny_weights();
 }

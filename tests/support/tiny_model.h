@@ -32,6 +32,9 @@ constexpr model::Shape kTinyLlamaShape{.vocabulary = 300,
 /// markers are its last two tokens.
 model::Weights tiny_llama(const model::Shape& shape = kTinyLlamaShape, u64 seed = 1);
 
+/// Like SmolLM2-1.7B: the output of its last block's MLP may pass 2^21, far beyond any other's.
+model::Weights tiny_llama_with_outlier();
+
 constexpr std::string_view kTinyChatTemplate = R"({% if messages[0].role != 'system' %}
 <|im_start|>system
 Be a tiny model.<|im_end|>

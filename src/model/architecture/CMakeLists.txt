@@ -1,3 +1,3 @@
 cryptogen_layer(architecture
-  SOURCES architecture.cpp config.cpp fingerprint.cpp
+  SOURCES architecture.cpp config.cpp
   PUBLIC cryptogen_base)

@@ -6,10 +6,9 @@ namespace cryptogen::model {
 
 std::vector<MatrixId> Architecture::matrices() const {
   std::vector<MatrixId> ids;
-  for (size_t block = 0; block < shape.blocks; ++block) {
-    for (size_t kind = 0; kind < kBlockMatrices; ++kind) ids.push_back({block, kMatrixKinds[kind]});
+  for (size_t block = 0; block <= shape.blocks; ++block) {
+    for (const MatrixKind kind : kinds_in(block, shape.blocks)) ids.push_back({block, kind});
   }
-  ids.push_back({shape.blocks, kHead});
   return ids;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <span>
 
 #include "base/integers.h"
 
@@ -12,7 +13,13 @@ enum MatrixKind : u8 { kQkv, kAttentionOut, kMlpIn, kMlpOut, kHead };
 constexpr size_t kBlockMatrices = kHead;
 inline constexpr std::array kMatrixKinds = {kQkv, kAttentionOut, kMlpIn, kMlpOut, kHead};
 
-/// One weight matrix. The head's block is the one after the last.
+/// The kinds in one block of a model that has `blocks`. The block after the last has the head.
+constexpr std::span<const MatrixKind> kinds_in(size_t block, size_t blocks) {
+  const std::span<const MatrixKind> all = kMatrixKinds;
+  return block < blocks ? all.first(kBlockMatrices) : all.last(1);
+}
+
+/// One weight matrix.
 struct MatrixId {
   size_t block;
   MatrixKind kind;

@@ -1,9 +1,13 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "base/matrix.h"
+#include "base/memo.h"
 #include "model/architecture/config.h"
 #include "model/architecture/matrix_id.h"
 
@@ -53,15 +57,35 @@ struct Weights {
   bool operator==(const Weights&) const = default;
 };
 
-/// The same function as a model, rearranged by its family so that the protocol has less to do: each
-/// norm only scales to unit length, scores need no scale, and the logits are centred.
-struct Folded {
-  Config config;
-  Matrix<float> token_embedding;
-  Matrix<float> position_embedding;
-  std::vector<Affine> layers;  ///< by MatrixId::index
+/// A model whose blocks are read when they are asked for, so that they need never all be in memory.
+struct WeightSource {
+  /// Threads may share it. It throws ModelError, naming the file and the fault.
+  using BlockReader = std::function<Block(size_t index)>;
 
-  const Affine& at(MatrixId id) const { return layers[id.index()]; }
+  WeightSource(Weights rest, BlockReader reader)
+      : ends(std::move(rest)), read_block(std::move(reader)) {}
+
+  WeightSource(Weights whole)  // NOLINT(google-explicit-constructor): a whole model is one too
+      : ends(std::move(whole)),
+        read_block([blocks = std::make_shared<const std::vector<Block>>(std::exchange(
+                        ends.blocks, {}))](size_t index) { return blocks->at(index); }) {}
+
+  const Config& config() const { return ends.config; }
+
+  Weights ends;  ///< all but the blocks
+  BlockReader read_block;
+  Memo memo;  ///< for what is worked out from the weights
 };
+
+// The same function as a model, rearranged by its family so that the protocol has less to do: each
+// norm only scales to unit length, scores need no scale, and the logits are centred.
+
+struct FoldedEmbeddings {
+  Matrix<float> tokens;
+  Matrix<float> positions;
+};
+
+/// By MatrixKind. The block after the last has only the head, and the others have all but that.
+using FoldedBlock = std::array<Affine, kMatrixKinds.size()>;
 
 }  // namespace cryptogen::model

@@ -107,70 +107,103 @@ class Plan {
   std::vector<std::function<void()>> reads_;
 };
 
-Plan plan_model(const Checkpoint& checkpoint, const Architecture& architecture, Weights& weights) {
-  const Shape& shape = architecture.shape;
-  const MatrixId head_id{shape.blocks, kHead};
-  const auto weight_of = [](std::string_view prefix, std::string_view name) {
-    return fmt::format("{}{}.weight", prefix, name);
-  };
-  const bool prefixed =
-      checkpoint.has(weight_of(architecture.prefix, architecture.position_embedding)) ||
-      checkpoint.has(weight_of(architecture.prefix, architecture.norm_name(head_id)));
-  const std::string prefix(prefixed ? architecture.prefix : "");
-
-  // A tied pair may be stored under either name, or under both.
-  const std::string head = weight_of("", architecture.name(head_id));
-  std::string embedding = weight_of(prefix, architecture.token_embedding);
-  const bool tied = weights.config.tied_head;
-  if (tied && !checkpoint.has(embedding) && checkpoint.has(head)) embedding = head;
-
-  Plan plan(checkpoint);
-  plan.add(weights.token_embedding, embedding, shape.vocabulary, shape.width);
-  if (!architecture.position_embedding.empty()) {
-    plan.add_top(weights.position_embedding, weight_of(prefix, architecture.position_embedding),
-                 weights.config.shape.context, shape.context, shape.width);
-  }
-  weights.blocks.resize(shape.blocks);
-  for (const MatrixId id : architecture.matrices()) {
-    if (id.kind == kHead) continue;
-    const LayerSpec& spec = architecture.layers[id.kind];
-    Layer& layer = weights.blocks[id.block][id.kind];
-    if (!spec.norm.empty()) {
-      plan.add(layer.norm, prefix + architecture.norm_name(id), spec.inputs,
-               architecture.norms_have_bias);
-    }
-    plan.add(layer, prefix + architecture.block_name(id.block), spec, architecture.outputs_first);
-  }
-  plan.add(weights.final_norm, prefix + architecture.norm_name(head_id), shape.width,
-           architecture.norms_have_bias);
-  if (!tied || (checkpoint.has(head) && embedding != head)) {
-    plan.add(weights.untied_head.emplace(), head, shape.vocabulary, shape.width);
-  }
-  plan.forbid(weight_of(prefix, architecture.norm_name({shape.blocks, kQkv})));
-  plan.forbid(architecture.name(head_id) + ".bias");
-  return plan;
+std::string weight_of(std::string_view prefix, std::string_view name) {
+  return fmt::format("{}{}.weight", prefix, name);
 }
+
+// Where a checkpoint has each of an architecture's tensors.
+class ModelFiles {
+ public:
+  ModelFiles(const std::filesystem::path& folder, Architecture architecture)
+      : checkpoint_(folder), architecture_(std::move(architecture)) {
+    const auto has = [this](std::string_view name) {
+      return checkpoint_.has(weight_of(architecture_.prefix, name));
+    };
+    if (has(architecture_.position_embedding) || has(architecture_.norm_name(head_id()))) {
+      prefix_ = architecture_.prefix;
+    }
+  }
+
+  Plan plan_block(size_t index, Block& block) const {
+    Plan plan(checkpoint_);
+    for (const MatrixKind kind : kinds_in(index, architecture_.shape.blocks)) {
+      const LayerSpec& spec = architecture_.layers[kind];
+      if (!spec.norm.empty()) {
+        plan.add(block[kind].norm, prefix_ + architecture_.norm_name({index, kind}), spec.inputs,
+                 architecture_.norms_have_bias);
+      }
+      plan.add(block[kind], prefix_ + architecture_.block_name(index), spec,
+               architecture_.outputs_first);
+    }
+    return plan;
+  }
+
+  /// Checks the blocks too, but leaves them out.
+  Plan plan_ends(Weights& weights) const {
+    const Shape& shape = architecture_.shape;
+    // A tied pair may be stored under either name, or under both.
+    const std::string head = weight_of("", architecture_.name(head_id()));
+    std::string embedding = weight_of(prefix_, architecture_.token_embedding);
+    const bool tied = weights.config.tied_head;
+    if (tied && !checkpoint_.has(embedding) && checkpoint_.has(head)) embedding = head;
+
+    Plan plan(checkpoint_);
+    plan.add(weights.token_embedding, embedding, shape.vocabulary, shape.width);
+    if (!architecture_.position_embedding.empty()) {
+      plan.add_top(weights.position_embedding, weight_of(prefix_, architecture_.position_embedding),
+                   weights.config.shape.context, shape.context, shape.width);
+    }
+    Block unread;
+    for (size_t index = 0; index < shape.blocks; ++index) plan_block(index, unread);
+    plan.add(weights.final_norm, prefix_ + architecture_.norm_name(head_id()), shape.width,
+             architecture_.norms_have_bias);
+    if (!tied || (checkpoint_.has(head) && embedding != head)) {
+      plan.add(weights.untied_head.emplace(), head, shape.vocabulary, shape.width);
+    }
+    plan.forbid(weight_of(prefix_, architecture_.norm_name({shape.blocks, kQkv})));
+    plan.forbid(architecture_.name(head_id()) + ".bias");
+    return plan;
+  }
+
+ private:
+  MatrixId head_id() const { return {architecture_.shape.blocks, kHead}; }
+
+  Checkpoint checkpoint_;
+  Architecture architecture_;
+  std::string prefix_;
+};
 
 }  // namespace
 
-Weights read_weights(const std::filesystem::path& folder, const Config& config,
-                     const Architecture& architecture) {
-  Weights weights;
-  weights.config = config;
-  const Checkpoint checkpoint(folder);
-  const Plan plan = plan_model(checkpoint, architecture, weights);
-  try {
-    plan.run();
-  } catch (const std::bad_alloc&) {
-    refuse(folder,
-           fmt::format(
-               "the weights need {} MiB of memory, which is more than is free",
-               ceil_div(architecture.parameter_count(config.tied_head) * sizeof(float), 1 << 20)));
-  }
-  if (weights.config.tied_head && weights.untied_head == weights.token_embedding) {
-    weights.untied_head.reset();
-  }
-  weights.config.tied_head = !weights.untied_head;
+WeightSource open_weights(const std::filesystem::path& folder, const Config& config,
+                          const Architecture& architecture) {
+  const auto files = std::make_shared<const ModelFiles>(folder, architecture);
+  const u64 bytes = architecture.parameter_count(config.tied_head) * sizeof(float);
+  const auto run = [folder, bytes](const Plan& plan) {
+    try {
+      plan.run();
+    } catch (const std::bad_alloc&) {
+      refuse(folder, fmt::format("the weights need {} MiB of memory, which is more than is free",
+                                 ceil_div(bytes, 1 << 20)));
+    }
+  };
+  Weights ends;
+  ends.config = config;
+  run(files->plan_ends(ends));
+  if (config.tied_head && ends.untied_head == ends.token_embedding) ends.untied_head.reset();
+  ends.config.tied_head = !ends.untied_head;
+  return {std::move(ends), [files, run](size_t index) {
+            Block block;
+            run(files->plan_block(index, block));
+            return block;
+          }};
+}
+
+Weights read_whole(WeightSource source) {
+  Weights weights = std::move(source.ends);
+  weights.blocks.resize(weights.config.shape.blocks);
+  parallel_for(weights.blocks.size(),
+               [&](size_t index) { weights.blocks[index] = source.read_block(index); });
   return weights;
 }
 

@@ -1,3 +1,3 @@
 cryptogen_layer(family
-  SOURCES family.cpp quantise.cpp
-  PUBLIC cryptogen_gpt2 cryptogen_llama)
+  SOURCES family.cpp fingerprint.cpp quantise.cpp rounding.cpp
+  PUBLIC cryptogen_gpt2 cryptogen_linear cryptogen_llama)

@@ -15,7 +15,7 @@
 #include "model/gpt2/fold.h"
 #include "model/llama/bounds.h"
 #include "model/llama/config.h"
-#include "model/llama/fold.h"
+#include "model/transformer/folding.h"
 #include "model/transformer/settings.h"
 
 namespace cryptogen::model {
@@ -29,7 +29,8 @@ struct FamilyCode {
   Config (*read_config)(const Json& json);
   Token start, end;  // for a config.json that names none
   Architecture (*architecture)(const Config& config);
-  Folded (*fold)(Weights weights);
+  FoldedEmbeddings (*fold_embeddings)(const Weights& ends);
+  FoldedBlock (*fold_block)(Block block, const Config& config, size_t index);
   Prover prove_block;
   Prover estimate_block;
 };
@@ -37,9 +38,11 @@ struct FamilyCode {
 // By Family.
 constexpr std::array<FamilyCode, 2> kFamilies = {
     {{"gpt2", gpt2::read_config, gpt2::kDefaultSpecialToken, gpt2::kDefaultSpecialToken,
-      gpt2::architecture, gpt2::fold, gpt2::prove_block, gpt2::prove_block},
+      gpt2::architecture, gpt2::fold_embeddings, gpt2::fold_block, gpt2::prove_block,
+      gpt2::prove_block},
      {"llama", llama::read_config, llama::kDefaultStartToken, llama::kDefaultEndToken,
-      llama::architecture, llama::fold, llama::prove_block, llama::estimate_block}}};
+      llama::architecture, copy_embeddings, fold_block, llama::prove_block,
+      llama::estimate_block}}};
 
 const FamilyCode& code_of(const Config& config) {
   return kFamilies.at(static_cast<size_t>(config.family));
@@ -85,9 +88,10 @@ Config with_context(Config config, const Json& json, size_t context) {
   return config;
 }
 
-Magnitudes bounds_by(Prover prove, const Folded& model, const BlockFormats& formats, size_t block) {
-  BlockProof proof(model, formats, block);
-  if (block < model.config.shape.blocks) {
+Magnitudes bounds_by(Prover prove, const Shape& shape, const FoldedBlock& block,
+                     const BlockFormats& formats) {
+  BlockProof proof(shape, block, formats);
+  if (block[kHead].bias.empty()) {
     prove(proof);
   } else {
     proof.raise(kHead, largest(proof.output_bounds(kHead)));
@@ -114,23 +118,34 @@ std::optional<std::string> window_notice(const std::filesystem::path& folder, si
 
 Architecture architecture_of(const Config& config) { return code_of(config).architecture(config); }
 
-Weights read_weights(const std::filesystem::path& folder, size_t context) {
+WeightSource open_weights(const std::filesystem::path& folder, size_t context) {
   const Json json = read_config_file(folder);
   const Config stored = stored_config(folder, json);
-  return read_weights(folder, with_context(stored, json, context), architecture_of(stored));
+  return open_weights(folder, with_context(stored, json, context), architecture_of(stored));
 }
 
-Folded fold(Weights weights) {
-  const FamilyCode& family = code_of(weights.config);
-  return family.fold(std::move(weights));
+Weights read_weights(const std::filesystem::path& folder, size_t context) {
+  return read_whole(open_weights(folder, context));
 }
 
-Magnitudes prove_block(const Folded& model, const BlockFormats& formats, size_t block) {
-  return bounds_by(code_of(model.config).prove_block, model, formats, block);
+FoldedEmbeddings fold_embeddings(const WeightSource& source) {
+  return code_of(source.config()).fold_embeddings(source.ends);
 }
 
-Magnitudes estimate_block(const Folded& model, const BlockFormats& formats, size_t block) {
-  return bounds_by(code_of(model.config).estimate_block, model, formats, block);
+FoldedBlock fold_block(const WeightSource& source, size_t index) {
+  const Config& config = source.config();
+  if (index == config.shape.blocks) return fold_head(source.ends);
+  return code_of(config).fold_block(source.read_block(index), config, index);
+}
+
+Magnitudes prove_block(const Config& config, const FoldedBlock& block,
+                       const BlockFormats& formats) {
+  return bounds_by(code_of(config).prove_block, config.shape, block, formats);
+}
+
+Magnitudes estimate_block(const Config& config, const FoldedBlock& block,
+                          const BlockFormats& formats) {
+  return bounds_by(code_of(config).estimate_block, config.shape, block, formats);
 }
 
 }  // namespace cryptogen::model

@@ -26,17 +26,25 @@ std::optional<std::string> window_notice(const std::filesystem::path& folder, si
 
 Architecture architecture_of(const Config& config);
 
-/// Reads the configuration and the tensors. Throws ModelError, naming the file and the fault.
+/// Reads the configuration, checks every tensor's header, and reads those outside the blocks.
+/// Throws ModelError, naming the file and the fault.
+WeightSource open_weights(const std::filesystem::path& folder, size_t context = 0);
+
+/// The same, and then all the blocks.
 Weights read_weights(const std::filesystem::path& folder, size_t context = 0);
 
-Folded fold(Weights weights);
+FoldedEmbeddings fold_embeddings(const WeightSource& source);
 
-/// One block's bounds, or after the last the head's. They hold for every prompt, rounding included.
-/// The residual stream's is on what the block adds to its norm.
-Magnitudes prove_block(const Folded& model, const BlockFormats& formats, size_t block);
+/// Reads and folds one block, or after the last the head.
+FoldedBlock fold_block(const WeightSource& source, size_t index);
+
+/// One block's bounds, or the head's. They hold for every prompt, rounding included. The residual
+/// stream's is on what the block adds to its norm.
+Magnitudes prove_block(const Config& config, const FoldedBlock& block, const BlockFormats& formats);
 
 /// Near those, and quicker if the family has a way.
-Magnitudes estimate_block(const Folded& model, const BlockFormats& formats, size_t block);
+Magnitudes estimate_block(const Config& config, const FoldedBlock& block,
+                          const BlockFormats& formats);
 
 /// Takes tokens through the embedding and every block. `on_block(index)` is called before each.
 template <Engine E, class OnBlock>

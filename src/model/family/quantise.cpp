@@ -8,174 +8,231 @@
 
 #include "base/parallel.h"
 #include "cryptogen/error.h"
+#include "model/family/fingerprint.h"
 #include "model/transformer/proof.h"
 
 namespace cryptogen::model {
 namespace {
 
-// The results are exact as floats: a value too large for that is a whole number of units already.
-void round_to(std::span<float> values, int fraction) {
-  // Adding this leaves a double no bits below the unit.
-  const double anchor = std::ldexp(1.5, 52 - fraction);
-  for (float& value : values) value = static_cast<float>((value + anchor) - anchor);
-}
+struct Proof {
+  Ranges ranges{};
+  Magnitudes bounds{};
+};
 
-// Each column gets the finest unit, down to 2^-`fraction`, in which `bits` bits hold its largest.
-// The matrices are the parts of one, from top to bottom.
-void round_columns(std::initializer_list<Matrix<float>*> parts, int fraction, int bits) {
-  std::vector<float> largest((*parts.begin())->cols());
-  const auto for_each_weight = [&](auto visit) {
-    for (Matrix<float>* part : parts) {
-      for (size_t i = 0; i < part->rows(); ++i) {
-        for (size_t j = 0; j < part->cols(); ++j) visit((*part)(i, j), j);
+struct QuantisedBlock {
+  std::vector<WholeLayer> layers;
+  Proof proof;
+  std::exception_ptr refusal;
+};
+
+class BlockQuantiser {
+ public:
+  /// `source` must outlive it.
+  BlockQuantiser(const WeightSource& source, LinearFormat format)
+      : source_(&source),
+        architecture_(architecture_of(config())),
+        finest_(formats_for_proof(config(), least_ranges(), format, nullptr)) {
+    const std::array<u64, 2> settings = {config().shape.context, static_cast<u64>(format.method())};
+    memo_ = source.memo.about(fingerprint(config())).about(bytes_of(std::span(settings)));
+  }
+
+  QuantisedBlock operator()(size_t index) const try {
+    FoldedBlock block = fold_block(*source_, index);
+    const Memo memo = place_for(block, index);
+    Proof proof;
+    Digest proven_for{};
+    const auto as_bytes = [](auto& values) { return writable_bytes(std::span(values)); };
+    if (memo.recall({as_bytes(proof.ranges), as_bytes(proof.bounds), proven_for}) &&
+        is_valid(proof.ranges)) {
+      if (auto layers = round_as_proven(block, index, proof.ranges, proven_for)) {
+        return {std::move(*layers), proof, nullptr};
       }
+      block = fold_block(*source_, index);
     }
-  };
-  for_each_weight(
-      [&](float weight, size_t j) { largest[j] = std::max(largest[j], std::abs(weight)); });
-  std::vector<double> anchors;
-  std::vector<double> limits;
-  for (const float value : largest) {
-    const int place = value == 0 ? -fraction : std::max(std::ilogb(value) + 2 - bits, -fraction);
-    anchors.push_back(std::ldexp(1.5, 52 + place));
-    limits.push_back(std::ldexp(static_cast<double>(low_mask(bits - 1)), place));
+    QuantisedBlock fresh = round_and_prove(std::move(block), index);
+    if (memo) {
+      memo.keep(
+          {as_bytes(fresh.proof.ranges), as_bytes(fresh.proof.bounds), fingerprint(fresh.layers)});
+    }
+    return fresh;
+  } catch (const ModelError&) {
+    return {.layers = {}, .proof = {}, .refusal = std::current_exception()};
   }
-  for_each_weight([&](float& weight, size_t j) {
-    const double rounded = (weight + anchors[j]) - anchors[j];
-    weight = static_cast<float>(std::min(std::max(rounded, -limits[j]), limits[j]));
-  });
-}
 
-void require_under(std::span<const float> weights, double limit, std::string_view name) {
-  if (std::ranges::any_of(weights, [limit](float weight) { return std::abs(weight) >= limit; })) {
-    throw ModelError(fmt::format(
-        "{} has a weight past the {:.0f} that its number format can hold; only --engine float can "
-        "run this model",
-        name, limit));
+ private:
+  const Config& config() const { return source_->config(); }
+
+  static Ranges least_ranges() {
+    Ranges least;
+    least.fill(1);
+    return least;
   }
-}
 
-// A bounded output all but implies this, short of a huge weight on an input that is always tiny.
-void require_narrow(std::span<const float> weights, int fraction, std::string_view name) {
-  require_under(weights, std::ldexp(1.0, 31 - fraction), name);
-}
-
-void round_embeddings(Folded& model, const LinearFormat& format) {
-  constexpr int kFraction = Formats::kResidualFraction;
-  const Architecture architecture = architecture_of(model.config);
-  Matrix<float>& tokens = model.token_embedding;
-  require_narrow(tokens.values(), kFraction, architecture.token_embedding);
-  Matrix<float>& positions = model.position_embedding;
-  require_narrow(positions.values(), kFraction, architecture.position_embedding);
-  round_columns({&tokens, &positions}, kFraction, format.weight_bits());
-
-  // A token's row plus its position's is a product in the linear layers' ring, with a unit to spare
-  // for its truncation.
-  double room = std::ldexp(1.0, format.ring_bits(kHead) - 2 - format.embedding_fraction()) - 1 -
-                std::ranges::max(embedding_errors(model, format));
-  if (positions.rows() != 0) room /= 2;
-  require_under(tokens.values(), room, architecture.token_embedding);
-  require_under(positions.values(), room, architecture.position_embedding);
-}
-
-void round_weights(Folded& model, const BlockFormats& formats, size_t block) {
-  const Architecture architecture = architecture_of(model.config);
-  for (const MatrixId id : architecture.matrices()) {
-    if (id.block != block) continue;
-    Affine& affine = model.layers[id.index()];
-    require_narrow(affine.weight.values(), formats.weight_fraction(id.kind), architecture.name(id));
-    round_columns({&affine.weight}, formats.weight_fraction(id.kind),
-                  formats.linear().weight_bits());
-    round_to(affine.bias, formats.output_fraction(id.kind));
+  // A norm's bound is largest for the widest residual stream. With that, no block's proof needs
+  // another's.
+  static BlockFormats formats_for_proof(const Config& config, Ranges ranges, LinearFormat format,
+                                        const BlockFormats* earlier) {
+    ranges[kResidualNorm] = format.widest()[kResidualNorm];
+    return {config, ranges, format, earlier};
   }
+
+  BlockFormats formats_for(const Ranges& ranges) const {
+    return formats_for_proof(config(), ranges, finest_.linear(), &finest_);
+  }
+
+  bool is_valid(const Ranges& ranges) const {
+    return std::ranges::equal(ranges, finest_.linear().widest(),
+                              [](int range, int widest) { return range >= 1 && range <= widest; });
+  }
+
+  // The first rows only tell one model's proof from another's. A proof itself holds the digest of
+  // all the weights that it is for.
+  Memo place_for(const FoldedBlock& block, size_t index) const {
+    Memo memo = memo_.about(bytes_of(std::span(&index, 1)));
+    for (const MatrixKind kind : kinds_in(index, config().shape.blocks)) {
+      memo = memo.about(bytes_of(block[kind].weight.row(0)));
+    }
+    return memo;
+  }
+
+  // Empty unless these ranges give the weights that have that digest. It spoils `block`.
+  std::optional<std::vector<WholeLayer>> round_as_proven(FoldedBlock& block, size_t index,
+                                                         const Ranges& ranges,
+                                                         const Digest& digest) const try {
+    const BlockFormats formats = formats_for(ranges);
+    round_block(block, architecture_, index, formats);
+    std::vector<WholeLayer> layers = to_units(std::exchange(block, {}), formats);
+    if (fingerprint(layers) != digest) return std::nullopt;
+    return layers;
+  } catch (const ModelError&) {
+    return std::nullopt;
+  }
+
+  // The ranges that the proof will most likely need. Its bounds are a little over the estimates.
+  Ranges likely_ranges(const FoldedBlock& block, size_t index) const {
+    constexpr double kExcess = 1.05;
+    const Ranges widest = finest_.linear().widest();
+    Magnitudes bounds = estimate_block(config(), block, finest_);
+    for (size_t quantity = 0; quantity < kQuantities; ++quantity) {
+      const double more = bounds[quantity] * kExcess;
+      if (more < std::ldexp(1.0, widest[quantity])) bounds[quantity] = more;
+    }
+    return ranges_for(architecture_, index, bounds, finest_.linear());
+  }
+
+  // The formats follow from the ranges, and the ranges a little from the rounding. Ranges only
+  // grow, so this ends, and mostly at the first try.
+  QuantisedBlock round_and_prove(FoldedBlock block, size_t index) const {
+    for (Ranges ranges = likely_ranges(block, index);; block = fold_block(*source_, index)) {
+      const BlockFormats formats = formats_for(ranges);
+      round_block(block, architecture_, index, formats);
+      const Magnitudes bounds = prove_block(config(), block, formats);
+      std::ranges::transform(formats.ranges(),
+                             ranges_for(architecture_, index, bounds, finest_.linear()),
+                             ranges.begin(), [](int a, int b) { return std::max(a, b); });
+      if (ranges == formats.ranges()) {
+        return {to_units(std::move(block), formats), {ranges, bounds}, nullptr};
+      }
+      block = {};
+    }
+  }
+
+  const WeightSource* source_;
+  Architecture architecture_;
+  BlockFormats finest_;
+  Memo memo_;
+};
+
+struct QuantisedEmbeddings {
+  linear::ShortMatrix units;
+  double bound;    // on the residual stream's norm
+  double typical;  // its mean square there, with epsilon's
+};
+
+QuantisedEmbeddings quantise_embeddings(const WeightSource& source, const LinearFormat& format) {
+  const Config& config = source.config();
+  FoldedEmbeddings embeddings = fold_embeddings(source);
+  round_embeddings(embeddings, architecture_of(config), format);
+  const double bound = bound_embedding(config, embeddings, format);
+  const double typical =
+      std::pow(norm(embeddings.tokens.values()), 2) / static_cast<double>(config.shape.vocabulary) +
+      static_cast<double>(config.shape.width) * config.epsilon;
+  return {to_units(std::move(embeddings)), bound, typical};
 }
 
 // The residual stream is shortest at its start. If its range is far above that, the floor that the
 // norms need would shorten their outputs.
-void require_fine_norms(const Folded& model, const Formats& formats) {
+void require_fine_norms(const Quantised& model, double typical) {
   constexpr double kMostExcess = 0.02;
-  const Shape& shape = model.config.shape;
-  const double typical =
-      std::pow(norm(model.token_embedding.values()), 2) / static_cast<double>(shape.vocabulary) +
-      static_cast<double>(shape.width) * model.config.epsilon;
-  if (formats.widest_norm().excess_floor() <= kMostExcess * typical) return;
+  if (model.formats.widest_norm().excess_floor() <= kMostExcess * typical) return;
   throw ModelError(fmt::format(
       "{} is too small beside the 2^{} that the residual stream may reach; only --engine float can "
       "run this model",
-      architecture_of(model.config).token_embedding, formats.head().ranges()[kResidualNorm]));
+      architecture_of(model.config).token_embedding, model.formats.head().ranges()[kResidualNorm]));
 }
 
-// A norm's bound is largest for the widest residual stream. With that, no block's proof needs
-// another's.
-BlockFormats formats_for_proof(const Config& config, Ranges ranges, LinearFormat format,
-                               const BlockFormats* earlier) {
-  ranges[kResidualNorm] = format.widest()[kResidualNorm];
-  return {config, ranges, format, earlier};
-}
-
-// The ranges that the proof will most likely need. Its bounds are a little over the estimates.
-Ranges likely_ranges(const Folded& model, const BlockFormats& finest, size_t block) {
-  constexpr double kExcess = 1.05;
-  const Ranges widest = finest.linear().widest();
-  Magnitudes bounds = estimate_block(model, finest, block);
-  for (size_t quantity = 0; quantity < kQuantities; ++quantity) {
-    if (bounds[quantity] * kExcess < std::ldexp(1.0, widest[quantity])) bounds[quantity] *= kExcess;
+u64 weights_in_block(const Config& config) {
+  const Architecture architecture = architecture_of(config);
+  u64 count = 0;
+  for (const MatrixKind kind : kinds_in(0, config.shape.blocks)) {
+    count += architecture.layers[kind].inputs * architecture.layers[kind].outputs;
   }
-  return ranges_for(architecture_of(model.config), block, bounds, finest.linear());
+  return count;
 }
 
-struct ProvenBlock {
-  Ranges ranges{};
-  Magnitudes bounds{};
-  std::exception_ptr refusal;
-};
+// A block in hand takes its floats, and as much again for its proof or for its integers.
+u64 bytes_in_hand(u64 weights) { return 2 * weights * sizeof(float); }
 
-// The formats follow from the ranges, and the ranges a little from the rounding. Ranges only grow,
-// so this ends, and mostly at the first try.
-ProvenBlock round_and_prove(Folded& model, const BlockFormats& finest, size_t block) try {
-  for (Ranges ranges = likely_ranges(model, finest, block);;) {
-    const BlockFormats formats = formats_for_proof(model.config, ranges, finest.linear(), &finest);
-    round_weights(model, formats, block);
-    const Magnitudes bounds = prove_block(model, formats, block);
-    std::ranges::transform(
-        formats.ranges(), ranges_for(architecture_of(model.config), block, bounds, finest.linear()),
-        ranges.begin(), [](int a, int b) { return std::max(a, b); });
-    if (ranges == formats.ranges()) return {ranges, bounds, nullptr};
-  }
-} catch (const ModelError&) {
-  return {.refusal = std::current_exception()};
+// One for each core, unless they are so large that the memory would matter.
+size_t blocks_at_once(const Config& config) {
+  constexpr u64 kMostBytes = u64{5} << 28;
+  return std::clamp<size_t>(kMostBytes / bytes_in_hand(weights_in_block(config)), 1,
+                            thread_count());
 }
 
 }  // namespace
 
-Quantised quantise(Weights weights, LinearMethod method) {
-  Folded model = fold(std::move(weights));
+Quantised quantise(const WeightSource& source, LinearMethod method, const Progress& progress) {
+  const Config& config = source.config();
   const LinearFormat format(method);
-  round_embeddings(model, format);
+  const size_t count = config.shape.blocks + 1;
+  const auto report = [&](size_t done) {
+    if (progress) progress("proving bounds", done, count);
+  };
+  report(0);
+  auto [embedding, residual, typical] = quantise_embeddings(source, format);
 
-  Ranges least;
-  least.fill(1);
-  const BlockFormats finest = formats_for_proof(model.config, least, format, nullptr);
-  std::vector<ProvenBlock> blocks(model.config.shape.blocks + 1);
-  parallel_for(blocks.size(),
-               [&](size_t block) { blocks[block] = round_and_prove(model, finest, block); });
-
-  const Architecture architecture = architecture_of(model.config);
+  const BlockQuantiser quantise_block(source, format);
+  std::vector<WholeLayer> layers;
   std::vector<Ranges> ranges;
   std::vector<Magnitudes> bounds;
-  double residual = bound_embedding(model, format);
-  for (ProvenBlock& block : blocks) {
-    // The first refusal names the cause, whichever thread came upon one first.
-    if (block.refusal) std::rethrow_exception(block.refusal);
-    block.bounds[kResidualNorm] = residual += block.bounds[kResidualNorm];
-    block.ranges[kResidualNorm] =
-        ranges_for(architecture, bounds.size(), block.bounds, format)[kResidualNorm];
-    ranges.push_back(block.ranges);
-    bounds.push_back(block.bounds);
+  for (size_t first = 0; first < count; first = bounds.size()) {
+    std::vector<QuantisedBlock> blocks(std::min(blocks_at_once(config), count - first));
+    parallel_for(blocks.size(), [&](size_t i) { blocks[i] = quantise_block(first + i); });
+    for (auto& [own, proof, refusal] : blocks) {
+      // The first refusal names the cause, whichever thread came upon one first.
+      if (refusal) std::rethrow_exception(refusal);
+      proof.bounds[kResidualNorm] = residual += proof.bounds[kResidualNorm];
+      proof.ranges[kResidualNorm] =
+          ranges_for(architecture_of(config), bounds.size(), proof.bounds, format)[kResidualNorm];
+      std::ranges::move(own, std::back_inserter(layers));
+      ranges.push_back(proof.ranges);
+      bounds.push_back(proof.bounds);
+    }
+    report(bounds.size());
   }
-  Formats formats(model.config, ranges, method);
-  require_fine_norms(model, formats);
-  return {std::move(model), std::move(formats), std::move(bounds)};
+  Quantised model{config, std::move(embedding), std::move(layers), Formats(config, ranges, method),
+                  std::move(bounds)};
+  require_fine_norms(model, typical);
+  return model;
+}
+
+u64 memory_to_quantise(const Config& config) {
+  const u64 table = config.shape.vocabulary * config.shape.width;
+  const size_t at_once = std::min(blocks_at_once(config), config.shape.blocks);
+  return architecture_of(config).parameter_count(/*tied_head=*/false) * sizeof(i16) +
+         (config.tied_head ? 1 : 2) * table * sizeof(float) +
+         bytes_in_hand(std::max(table, at_once * weights_in_block(config)));
 }
 
 }  // namespace cryptogen::model

@@ -1,33 +1,27 @@
 #pragma once
 
+#include "cryptogen/progress.h"
 #include "model/family/family.h"
+#include "model/family/rounding.h"
 
 namespace cryptogen::model {
 
-/// A folded model whose every weight is a whole number of its format's units, under 2^31 of them,
-/// and has LinearFormat::weight_bits significant bits, with ranges proven for exactly those
-/// weights.
+/// A folded model in whole numbers, with ranges proven for exactly those weights.
 struct Quantised {
-  Folded weights;
+  Config config;
+  linear::ShortMatrix embedding;   ///< the tokens' table, and under it any table of positions
+  std::vector<WholeLayer> layers;  ///< by MatrixId::index
   Formats formats;
   std::vector<Magnitudes> bounds;  ///< for each block and the head; the residual's is after it
 };
 
-/// Throws ModelError, naming the layer, if the formats cannot hold the model.
-Quantised quantise(Weights weights, LinearMethod method = LinearMethod::kPrepared);
+/// Reads, folds, rounds and proves a few blocks at a time. The source's memo keeps their proofs.
+/// `progress` hears of the stage "proving bounds". Throws ModelError, naming the layer, if the
+/// formats cannot hold the model.
+Quantised quantise(const WeightSource& source, LinearMethod method = LinearMethod::kPrepared,
+                   const Progress& progress = {});
 
-/// Values in units of 2^-`fraction`.
-template <class Integer>
-void to_units(std::span<const float> values, int fraction, Integer* units) {
-  const auto scale = static_cast<double>(u64{1} << fraction);
-  for (size_t i = 0; i < values.size(); ++i) units[i] = static_cast<Integer>(values[i] * scale);
-}
-
-template <class Integer>
-Matrix<Integer> to_units(const Matrix<float>& matrix, int fraction) {
-  Matrix<Integer> units(matrix.rows(), matrix.cols());
-  to_units(matrix.values(), fraction, units.values().data());
-  return units;
-}
+/// About how many bytes that takes at its peak, with the source and the result.
+u64 memory_to_quantise(const Config& config);
 
 }  // namespace cryptogen::model

@@ -45,9 +45,6 @@ class LinearFormat {
     return quantity < kMatrixKinds.size() && !is_exact() ? rlwe::kShareBits : kPlainBits;
   }
 
-  /// How many bits of a column of weights are significant, with the sign.
-  int weight_bits() const { return is_exact() ? 32 : 16; }
-
   /// Of the one-hot vector that selects a token's embedding. An inexact method adds an error to all
   /// of its zeros too, so the one must stand far above that.
   int one_hot_fraction() const { return is_exact() ? 0 : 21; }
@@ -59,7 +56,7 @@ class LinearFormat {
 
   /// The widest ranges that leave each factor its minimum of fraction bits: 11 after a LayerNorm,
   /// whose elements are small, and 8 elsewhere. A prepared layer's error then has a deviation
-  /// under 2^-9.
+  /// under 2^-9, or 2^-7 where it writes to the residual stream.
   Ranges widest() const;
 
  private:

@@ -32,18 +32,15 @@ Ranges ranges_for(const Architecture& architecture, size_t block, const Magnitud
   return ranges;
 }
 
-void add_column_sums(const Matrix<float>& weights, int power, std::span<double> sums) {
+std::vector<double> column_sums(const Matrix<float>& weights) {
+  std::vector<double> sums(weights.cols());
   for (size_t i = 0; i < weights.rows(); ++i) {
-    for (size_t j = 0; j < weights.cols(); ++j) {
-      const double size = std::abs(weights(i, j));
-      sums[j] += power == 1 ? size : size * size;
-    }
+    for (size_t j = 0; j < weights.cols(); ++j) sums[j] += std::abs(weights(i, j));
   }
+  return sums;
 }
 
-std::vector<double> sums_over_group(const Matrix<float>& weights, MatrixKind kind, int power) {
-  std::vector<double> own(weights.cols());
-  add_column_sums(weights, power, own);
+std::vector<double> sums_over_group(std::span<const double> own, MatrixKind kind) {
   const size_t group = Formats::group(kind);
   std::vector<double> others(own.size());
   for (size_t j = 0; j < own.size(); ++j) {
@@ -55,11 +52,11 @@ std::vector<double> sums_over_group(const Matrix<float>& weights, MatrixKind kin
   return others;
 }
 
-std::vector<double> embedding_errors(const Folded& model, const LinearFormat& format) {
-  std::vector<double> errors(model.config.shape.width);
-  if (format.one_hot_fraction() == 0) return errors;
-  add_column_sums(model.token_embedding, 1, errors);
-  add_column_sums(model.position_embedding, 1, errors);
+std::vector<double> embedding_errors(const FoldedEmbeddings& embeddings,
+                                     const LinearFormat& format) {
+  if (format.one_hot_fraction() == 0) return std::vector<double>(embeddings.tokens.cols());
+  std::vector<double> errors = column_sums(embeddings.tokens);
+  std::ranges::transform(column_sums(embeddings.positions), errors, errors.begin(), std::plus());
   const double each = std::ldexp(format.input_error().bound, -format.one_hot_fraction());
   const double rest = std::ldexp(format.output_error().bound, -format.embedding_fraction()) +
                       std::ldexp(1.0, -Formats::kResidualFraction);

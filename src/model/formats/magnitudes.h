@@ -16,14 +16,15 @@ Ranges ranges_for(const Architecture& architecture, size_t block, const Magnitud
                   const LinearFormat& format);
 
 /// For each column of the embeddings, the most that selecting their rows and truncating can add.
-std::vector<double> embedding_errors(const Folded& model, const LinearFormat& format);
+std::vector<double> embedding_errors(const FoldedEmbeddings& embeddings,
+                                     const LinearFormat& format);
 
-/// For each column, the sum of |weight|^power over the other columns of its Formats::group. An
-/// error in each of their inputs reaches it too. `power` is 1 or 2.
-std::vector<double> sums_over_group(const Matrix<float>& weights, MatrixKind kind, int power);
+/// Each column's sum of magnitudes.
+std::vector<double> column_sums(const Matrix<float>& weights);
 
-/// The same over each column's own weights, added to `sums`.
-void add_column_sums(const Matrix<float>& weights, int power, std::span<double> sums);
+/// For each column, the sum of `own` over the other columns of its Formats::group. An error in each
+/// of their inputs reaches it too.
+std::vector<double> sums_over_group(std::span<const double> own, MatrixKind kind);
 
 /// For messages: "h.3.mlp.c_fc", or "a score of h.0.attn".
 std::string name_of(const Architecture& architecture, size_t quantity, size_t block);

@@ -2,22 +2,22 @@
 
 #include <algorithm>
 
-#include "base/parallel.h"
 #include "model/transformer/folding.h"
 
 namespace cryptogen::model::gpt2 {
 
-Folded fold(Weights weights) {
-  parallel_for(weights.blocks.size(), [&](size_t index) {
-    Block& block = weights.blocks[index];
-    fold_block(block, weights.config, index);
-    std::ranges::fill(std::span(block[kQkv].bias).subspan(weights.config.shape.width), 0);
-    centre_outputs(block[kAttentionOut]);
-    centre_outputs(block[kMlpOut]);
-  });
-  Folded folded = assemble(std::move(weights));
-  centre_rows(folded.token_embedding);
-  centre_rows(folded.position_embedding);
+FoldedBlock fold_block(Block block, const Config& config, size_t index) {
+  FoldedBlock folded = model::fold_block(std::move(block), config, index);
+  std::ranges::fill(std::span(folded[kQkv].bias).subspan(config.shape.width), 0);
+  centre_outputs(folded[kAttentionOut]);
+  centre_outputs(folded[kMlpOut]);
+  return folded;
+}
+
+FoldedEmbeddings fold_embeddings(const Weights& ends) {
+  FoldedEmbeddings folded = copy_embeddings(ends);
+  centre_rows(folded.tokens);
+  centre_rows(folded.positions);
   return folded;
 }
 

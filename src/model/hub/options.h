@@ -18,6 +18,7 @@ struct HubOptions {
   bool offline = false;
   std::string endpoint = "https://huggingface.co";
   std::filesystem::path cache;
+  std::filesystem::path own_cache;  // For what CryptoGen works out from a model. May be empty.
   std::string token;
   bool send_token = true;
   std::filesystem::path ca_file;  // Empty for the system's authorities.

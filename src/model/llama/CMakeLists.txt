@@ -1,3 +1,3 @@
 cryptogen_layer(llama
-  SOURCES bounds.cpp config.cpp fold.cpp
+  SOURCES bounds.cpp config.cpp
   PUBLIC cryptogen_transformer)

@@ -54,7 +54,7 @@ void centre_outputs(Affine& affine) {
   centre(affine.bias);
 }
 
-void fold_block(Block& block, const Config& config, size_t index) {
+FoldedBlock fold_block(Block block, const Config& config, size_t index) {
   const Shape& shape = config.shape;
   absorb_norm(block[kQkv], block[kQkv].norm, config);
   absorb_norm(block[kMlpIn], block[kMlpIn].norm, config);
@@ -76,21 +76,22 @@ void fold_block(Block& block, const Config& config, size_t index) {
       value *= each;
     }
   }
+  FoldedBlock folded;
+  for (size_t kind = 0; kind < kBlockMatrices; ++kind) {
+    folded[kind] = {std::move(block[kind].weight), std::move(block[kind].bias)};
+  }
+  return folded;
 }
 
-Folded assemble(Weights weights) {
-  std::vector<Affine> layers;
-  for (Block& block : weights.blocks) {
-    for (Affine& affine : block) layers.push_back(std::move(affine));
-  }
-  const Matrix<float>& table = weights.head();
-  Affine head{Matrix<float>(table.cols(), table.rows()), std::vector<float>(table.rows())};
+FoldedBlock fold_head(const Weights& ends) {
+  const Matrix<float>& table = ends.head();
+  FoldedBlock folded;
+  Affine& head = folded[kHead];
+  head = {Matrix<float>(table.cols(), table.rows()), std::vector<float>(table.rows())};
   copy_transposed(table, head.weight);
-  absorb_norm(head, weights.final_norm, weights.config);
+  absorb_norm(head, ends.final_norm, ends.config);
   centre_outputs(head);
-  layers.push_back(std::move(head));
-  return {weights.config, std::move(weights.token_embedding), std::move(weights.position_embedding),
-          std::move(layers)};
+  return folded;
 }
 
 }  // namespace cryptogen::model

@@ -13,9 +13,13 @@ void centre_outputs(Affine& affine);
 /// Moves each norm's gain, its bias and sqrt(width) into the matrix after it, and under LayerNorm
 /// centres that matrix's columns. Queries and keys share the scores' scale and the factor log2(e).
 /// The values' bias goes into the next matrix's, since attention's weights add up to 1.
-void fold_block(Block& block, const Config& config, size_t index);
+FoldedBlock fold_block(Block block, const Config& config, size_t index);
 
-/// Takes blocks that have been through `fold_block`, and makes a head that gives centred logits.
-Folded assemble(Weights weights);
+/// Likewise, for a head that gives centred logits.
+FoldedBlock fold_head(const Weights& ends);
+
+inline FoldedEmbeddings copy_embeddings(const Weights& ends) {
+  return {ends.token_embedding, ends.position_embedding};
+}
 
 }  // namespace cryptogen::model

@@ -11,22 +11,28 @@ namespace {
 using blas::multiply;
 using blas::view;
 
-// A bound on how far the 2-norm of W W^T moves when it is computed in single precision: a sum of n
-// products is off by under n 2^-23 of their magnitudes.
-double gram_error(const Matrix<float>& weight) {
-  return static_cast<double>(weight.cols()) * unit(23) * std::pow(norm(weight.values()), 2);
+// A bound on how far the 2-norm of W W^T moves when `terms` products at a time are added in single
+// precision: such a sum is off by under `terms` 2^-23 of their magnitudes.
+double gram_error(const Matrix<float>& weight, size_t terms) {
+  return static_cast<double>(terms) * unit(23) * std::pow(norm(weight.values()), 2);
 }
+
+// Whole rows of a wide matrix would add a tenth to its bound.
+constexpr size_t kSingleTerms = 512;
 
 // The lower triangle of -W W^T, in strips, which skips most of the upper one.
 Matrix<double> negated_gram(const Matrix<float>& weight) {
-  constexpr size_t kStrip = 128;
+  constexpr size_t kStrip = 256;
   Matrix<double> lower(weight.rows(), weight.rows());
-  for (size_t top = 0; top < weight.rows(); top += kStrip) {
-    const size_t rows = std::min(kStrip, weight.rows() - top);
-    const Matrix<float> strip =
-        multiply(view(weight).slice(top, rows), view(weight).slice(0, top + rows).transpose());
-    for (size_t i = 0; i < rows; ++i) {
-      std::ranges::transform(strip.row(i), lower.row(top + i).begin(), std::negate());
+  for (size_t left = 0; left < weight.cols(); left += kSingleTerms) {
+    const auto part = view(weight).columns(left, std::min(kSingleTerms, weight.cols() - left));
+    for (size_t top = 0; top < weight.rows(); top += kStrip) {
+      const size_t rows = std::min(kStrip, weight.rows() - top);
+      const Matrix<float> strip =
+          multiply(part.slice(top, rows), part.slice(0, top + rows).transpose());
+      for (size_t i = 0; i < rows; ++i) {
+        for (size_t j = 0; j < strip.cols(); ++j) lower(top + i, j) -= strip(i, j);
+      }
     }
   }
   return lower;
@@ -103,7 +109,7 @@ double spectral_radius(Matrix<double> matrix) {
 
 double schatten_norm(const Matrix<float>& weight) {
   return std::sqrt(norm(multiply(view(weight), view(weight).transpose()).values()) +
-                   gram_error(weight));
+                   gram_error(weight, weight.cols()));
 }
 
 double estimate_spectral_norm(const Matrix<float>& weight) {
@@ -130,7 +136,7 @@ double spectral_norm_bound(const Matrix<float>& weight) {
     bound *= std::pow(1.02, 1 << tries);
     if (!(bound < frobenius)) return frobenius;
     if (is_positive_definite(lower, bound * bound)) {
-      return std::sqrt(bound * bound + gram_error(weight));
+      return std::sqrt(bound * bound + gram_error(weight, kSingleTerms));
     }
   }
 }

@@ -14,13 +14,13 @@ double with_margin(double bound) { return bound * (1 + unit(10)) + unit(7); }
 
 }  // namespace
 
-BlockProof::BlockProof(const Folded& model, const BlockFormats& formats, size_t block)
-    : model_(&model), formats_(&formats), block_(block) {
+BlockProof::BlockProof(const Shape& shape, const FoldedBlock& block, const BlockFormats& formats)
+    : shape_(&shape), block_(&block), formats_(&formats) {
   for (const MatrixKind kind : kMatrixKinds) {
-    if ((kind == kHead) != (block == shape().blocks)) continue;
+    if (layer(kind).bias.empty()) continue;
     output_errors_[kind] =
         formats.linear().output_error().bound * unit(formats.output_fraction(kind)) +
-        input_error(kind) * largest(sums_over_group(layer(kind).weight, kind, 1));
+        input_error(kind) * largest(sums_over_group(column_sums(layer(kind).weight), kind));
   }
 }
 
@@ -97,11 +97,11 @@ void BlockProof::write_to_residual(MatrixKind kind, Vector products, double leng
   bounds_[kResidualNorm] += length + norm(output_bounds(kind, rounding));
 }
 
-double bound_embedding(const Folded& model, const LinearFormat& format) {
-  return with_margin(
-      longest_row(model.token_embedding) + longest_row(model.position_embedding) +
-      norm(embedding_errors(model, format)) +
-      nonlinear::LayerNorm::headroom(model.config.shape.width, model.config.epsilon));
+double bound_embedding(const Config& config, const FoldedEmbeddings& embeddings,
+                       const LinearFormat& format) {
+  return with_margin(longest_row(embeddings.tokens) + longest_row(embeddings.positions) +
+                     norm(embedding_errors(embeddings, format)) +
+                     nonlinear::LayerNorm::headroom(config.shape.width, config.epsilon));
 }
 
 }  // namespace cryptogen::model

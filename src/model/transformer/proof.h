@@ -12,12 +12,12 @@ namespace cryptogen::model {
 /// What one block's proof has found. Its bound for the residual is what it can add to that norm.
 class BlockProof {
  public:
-  /// The block after the last has only the head. Both must outlive it.
-  BlockProof(const Folded& model, const BlockFormats& formats, size_t block);
+  /// All three must outlive it.
+  BlockProof(const Shape& shape, const FoldedBlock& block, const BlockFormats& formats);
 
-  const Shape& shape() const { return model_->config.shape; }
+  const Shape& shape() const { return *shape_; }
   const BlockFormats& formats() const { return *formats_; }
-  const Affine& layer(MatrixKind kind) const { return model_->at({block_, kind}); }
+  const Affine& layer(MatrixKind kind) const { return (*block_)[kind]; }
 
   /// With a margin for the proof's floating point, for p being under its power of two, and for the
   /// unit that a truncation wants to spare.
@@ -49,14 +49,15 @@ class BlockProof {
   void write_to_residual(MatrixKind kind, Vector products, double length = INFINITY);
 
  private:
-  const Folded* model_;
+  const Shape* shape_;
+  const FoldedBlock* block_;
   const BlockFormats* formats_;
-  size_t block_;
   std::array<double, kMatrixKinds.size()> output_errors_{};
   Magnitudes bounds_{};
 };
 
 /// A bound on the residual stream's norm before the first block, with what the norms add to it.
-double bound_embedding(const Folded& model, const LinearFormat& format);
+double bound_embedding(const Config& config, const FoldedEmbeddings& embeddings,
+                       const LinearFormat& format);
 
 }  // namespace cryptogen::model

@@ -5,10 +5,11 @@
 #include <span>
 #include <vector>
 
-#include "base/matrix.h"
+#include "base/memo.h"
 #include "crypto/convert/share_converter.h"
 #include "crypto/rlwe/hint.h"
 #include "cryptogen/progress.h"
+#include "operators/linear/short_matrix.h"
 
 // What the secure engine asks of a way to multiply shares by the server's matrices.
 
@@ -57,7 +58,7 @@ class Weights {
   virtual ~Weights() = default;
 
   /// Matrices are numbered in the order in which they are added.
-  virtual void add(const MatrixSpec& spec, Matrix<i32> weights) = 0;
+  virtual void add(const MatrixSpec& spec, ShortMatrix weights) = 0;
 
   /// See Method::fetch_hints.
   virtual void send_hints(net::Link& /*link*/) const {}
@@ -87,8 +88,8 @@ class Method {
   virtual u64 weight_bytes(const MatrixSpec& spec) const = 0;
   virtual u64 client_bytes(const MatrixSpec& /*spec*/) const { return 0; }
 
-  /// `prg` blinds the hints, so it must serve no other weights.
-  virtual std::unique_ptr<Weights> make_weights(Prg prg) const = 0;
+  /// `prg` blinds the hints, and `memo` keeps them. Neither may serve any other model's weights.
+  virtual std::unique_ptr<Weights> make_weights(Prg prg, Memo memo) const = 0;
 
   /// Replaces `hints` by the server's, unless they have the same id. They must be empty or for the
   /// same `specs`. `progress` hears of the stage "fetching hints", in bytes.

@@ -55,7 +55,11 @@ class PaperWeights final : public Weights {
  public:
   explicit PaperWeights(const he::Context& context) : context_(&context) {}
 
-  void add(const MatrixSpec& spec, Matrix<i32> weights) override {
+  void add(const MatrixSpec& spec, ShortMatrix shorts) override {
+    Matrix<i32> weights(shorts.rows(), shorts.cols());
+    for (size_t i = 0; i < weights.rows(); ++i) {
+      for (size_t o = 0; o < weights.cols(); ++o) weights(i, o) = static_cast<i32>(shorts(i, o));
+    }
     specs_.push_back(spec);
     matrices_.push_back({CpvmMatrix(*context_, weights),
                          spec.role == MatrixSpec::kBlock ? std::move(weights) : Matrix<i32>()});
@@ -96,7 +100,7 @@ class PaperMethod final : public Method {
     return plaintexts * context_->limbs() * context_->slots() * sizeof(u64) + kept * sizeof(i32);
   }
 
-  std::unique_ptr<Weights> make_weights(Prg /*prg*/) const override {
+  std::unique_ptr<Weights> make_weights(Prg /*prg*/, Memo /*memo*/) const override {
     return std::make_unique<PaperWeights>(*context_);
   }
 

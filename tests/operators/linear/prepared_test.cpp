@@ -6,6 +6,7 @@
 #include "crypto/rlwe/errors.h"
 #include "operators/linear/prepared/client.h"
 #include "operators/linear/prepared/server.h"
+#include "support/kept_results.h"
 #include "support/sharing.h"
 #include "support/statistics.h"
 
@@ -101,7 +102,7 @@ class Prepared : public testing::Test {
     Run result;
     std::vector<BlindedMatrix> matrices;
     while (matrices.size() < copies) {
-      const auto hints = matrices.emplace_back(context, spec, weights, prg).hints();
+      const auto hints = matrices.emplace_back(context, spec, ShortMatrix(weights), prg).hints();
       result.hints.matrices.emplace_back(hints.size());
       std::ranges::copy(hints, result.hints.matrices.back().begin());
     }
@@ -214,7 +215,7 @@ TEST_F(Prepared, TheServersSharesOfAChunkAreThoseOfEachTokenAlone) {
         constant_weights(kSize, kLargestWeight << 16)}) {
     for (const size_t group : {4, 8}) {
       const MatrixSpec spec{kSize, MatrixSpec::kBlock, group};
-      const BlindedMatrix matrix(context, spec, weights, prg);
+      const BlindedMatrix matrix(context, spec, ShortMatrix(weights), prg);
       std::vector messages(kTokens, Bytes(PreparedLayout(spec).message_bytes()));
       for (Bytes& message : messages) prg.fill(std::span(message));
       const mpc::Words x = random_shares(kTokens * kSize.inputs, 1);
@@ -262,8 +263,9 @@ TEST_F(Prepared, NoSecretServesTwoTokensOrMatricesAndNoBlindTwoGroups) {
 TEST_F(Prepared, AHintHasAnErrorBeforeItsRounding) {
   constexpr size_t kOutputs = 256;
   const BlindedMatrix matrix(context, {{1, kOutputs}, MatrixSpec::kBlock, 1},
-                             Matrix<i32>(1, kOutputs), prg);
-  Prg again = test::seeded(2);
+                             ShortMatrix(Matrix<i32>(1, kOutputs)), prg);
+  Prg again(test::seeded(2).seed());
+  ASSERT_EQ(again.seed(), matrix.id());
   std::vector blinds(kOutputs, std::vector(rlwe::kBlindRank, rlwe::Poly(rlwe::kDegree)));
   for (size_t at = 0; at < rlwe::kBlindRank * rlwe::kDegree; ++at) {
     std::array<u64, kOutputs> row{};
@@ -295,7 +297,7 @@ TEST_F(Prepared, HintsAreFetchedOnceAndAgainOnlyIfTheyAreOthersOrWereCutShort) {
   const std::vector specs{MatrixSpec{{3, 130}, MatrixSpec::kBlock, 1}};
   const auto loaded = [&](u64 seed) {
     auto weights = std::make_unique<PreparedWeights>(context, test::seeded(seed));
-    weights->add(specs[0], Matrix<i32>(3, 130));
+    weights->add(specs[0], ShortMatrix(Matrix<i32>(3, 130)));
     return weights;
   };
   Hints hints;
@@ -316,6 +318,48 @@ TEST_F(Prepared, HintsAreFetchedOnceAndAgainOnlyIfTheyAreOthersOrWereCutShort) {
   EXPECT_EQ(fetch(*first), 0);
   EXPECT_THROW(fetch(*loaded(2), 1), ConnectionError);
   EXPECT_EQ(fetch(*first), 130);
+}
+
+// Two hints with one u, or a u that two runs use with other errors, would tell of the weights.
+TEST_F(Prepared, KeptHintsComeBackAsTheyWereAndEqualMatricesNeverShareThem) {
+  const Matrix<i32> weights = random_weights({40, 8});
+  const std::vector specs(2, MatrixSpec{{40, 8}, MatrixSpec::kBlock, 4});
+  const auto kept = std::make_shared<test::KeptResults>();
+  const auto hints_of_run = [&](u64 seed, const Memo& memo) {
+    PreparedWeights server(context, test::seeded(seed), memo);
+    for (const MatrixSpec& spec : specs) server.add(spec, ShortMatrix(weights));
+    Hints hints;
+    test::run_both([&](net::Link& link) { PreparedClient::fetch_hints(link, specs, hints, {}); },
+                   [&](net::Link& link) { server.send_hints(link); });
+    return hints;
+  };
+  const Hints first = hints_of_run(1, Memo(kept));
+  const Hints second = hints_of_run(2, Memo(kept));
+  EXPECT_EQ(kept->writes, 2);
+  EXPECT_EQ(first.id, second.id);
+  EXPECT_TRUE(words_of(first) == words_of(second));
+
+  const Hints other = hints_of_run(2, Memo(kept).about(Bytes{1}));
+  EXPECT_NE(first.id, other.id);
+  mpc::Words words = words_of(first);
+  words.append(words_of(other));
+  for (u64& word : words) word >>= 2;
+  EXPECT_EQ(std::set(words.begin(), words.end()).size(), words.size());
+}
+
+TEST_F(Prepared, AMatrixWithKeptHintsGivesTheSameShares) {
+  const Matrix<i32> weights = random_weights({40, 8});
+  const MatrixSpec spec{{40, 8}, MatrixSpec::kBlock, 4};
+  const Memo memo(std::make_shared<test::KeptResults>());
+  Bytes message(PreparedLayout(spec).message_bytes());
+  prg.fill(std::span(message));
+  const auto shares = [&](const Memo& given) {
+    return BlindedMatrix(context, spec, ShortMatrix(weights), prg, given)
+        .multiply(integer_kernels().front(), {&message, 1}, random_shares(40, 1));
+  };
+  const mpc::Words first = shares(memo);
+  EXPECT_TRUE(shares(memo) == first);
+  EXPECT_FALSE(shares({}) == first);
 }
 
 }  // namespace

@@ -49,31 +49,38 @@ constexpr size_t kMostLimbs = 4;
 }  // namespace
 
 BlindedMatrix::BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spec,
-                             const Matrix<i32>& weights, Prg& prg)
-    : spec_(spec),
-      layout_(spec),
-      weights_(weights),
-      blinds_(draw_blinds(layout_, prg)),
-      hints_(layout_.groups()) {
+                             ShortMatrix weights, Prg& prg, const Memo& memo)
+    : spec_(spec), layout_(spec), weights_(std::move(weights)), hints_(layout_.groups()) {
+  SecretBuffer<Seed> seed(1);
+  const bool is_kept = memo.recall({seed[0], writable_bytes(std::span(hints_))});
+  if (!is_kept) prg.fill(seed[0]);
+  Prg own(seed[0]);
+  id_ = own.seed();
+  blinds_ = draw_blinds(layout_, own);
+  if (!is_kept) {
+    make_hints(context, own);
+    memo.keep({seed[0], bytes_of(hints())});
+  }
+
+  std::vector<double> squares(hints_.size());
+  for (const ShortMatrix* matrix : {&weights_, &blinds_}) {
+    for (size_t o = 0; o < matrix->cols(); ++o) squares[o / layout_.group] += matrix->squares()[o];
+  }
+  limbs_ = limbs_for(std::ranges::max(squares));
+}
+
+void BlindedMatrix::make_hints(const rlwe::Context& context, Prg& prg) {
   const std::vector<rlwe::PublicVector> a = context.public_vectors(layout_.polynomials());
   SecretBuffer<Seed> seeds(hints_.size());
   prg.fill(writable_bytes(std::span(seeds)));
-  std::vector<double> squares(hints_.size());
   parallel_for(hints_.size(), [&](size_t group) {
     const size_t column = group * layout_.group;
     std::vector<rlwe::Transformed> w;
-    const auto add = [&](const rlwe::Poly& poly) {
-      w.push_back(context.transform(poly));
-      i128 sum = 0;
-      for (const u64 weight : poly)
-        sum += i128{static_cast<i64>(weight)} * static_cast<i64>(weight);
-      squares[group] += static_cast<double>(sum);
-    };
     for (size_t row = 0; row < layout_.blind_rows(); row += layout_.piece()) {
-      add(packed(layout_, blinds_, row, column));
+      w.push_back(context.transform(packed(layout_, blinds_, row, column)));
     }
     for (size_t row = 0; row < layout_.inputs; row += layout_.piece()) {
-      add(packed(layout_, weights_, row, column));
+      w.push_back(context.transform(packed(layout_, weights_, row, column)));
     }
     Prg errors(seeds[group]);
     std::vector<rlwe::Context::Term> terms(w.size());
@@ -85,7 +92,6 @@ BlindedMatrix::BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spe
       hints_[group][r] = rlwe::RoundedPoly::of(sum);
     }
   });
-  limbs_ = limbs_for(std::ranges::max(squares));
 }
 
 template <class Take>

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "operators/linear/prepared/layout.h"
-#include "operators/linear/prepared/short_matrix.h"
+#include "operators/linear/short_matrix.h"
 
 namespace cryptogen::linear {
 
@@ -9,9 +9,13 @@ namespace cryptogen::linear {
 /// so connections may share it.
 class BlindedMatrix {
  public:
-  /// Draws each group's own u and e'. It runs on all cores.
-  BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spec, const Matrix<i32>& weights,
-                Prg& prg);
+  /// Draws each group's own u and e', unless `memo` has them from an earlier run. It runs on all
+  /// cores.
+  BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spec, ShortMatrix weights, Prg& prg,
+                const Memo& memo = {});
+
+  /// A random name for its hints.
+  const Seed& id() const { return id_; }
 
   const MatrixSpec& spec() const { return spec_; }
   std::span<const rlwe::Hint> hints() const { return hints_; }
@@ -22,6 +26,8 @@ class BlindedMatrix {
                       std::span<const u64> x) const;
 
  private:
+  void make_hints(const rlwe::Context& context, Prg& prg);
+
   /// Calls take(d, words) for each part of one token's message, with this party's share added.
   template <class Take>
   void read_parts(const Bytes& message, std::span<const u64> x, Take take) const;
@@ -35,6 +41,7 @@ class BlindedMatrix {
   ShortMatrix weights_;
   ShortMatrix blinds_;  // each u as more inputs, apart because they take no column's shift
   Buffer<rlwe::Hint> hints_;
+  Seed id_{};
   size_t limbs_ = 0;  // into which `convolve` must cut a word for exact sums
 };
 

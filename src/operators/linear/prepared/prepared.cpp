@@ -27,8 +27,8 @@ class PreparedMethod final : public Method {
     return PreparedLayout(spec).groups() * sizeof(rlwe::Hint);
   }
 
-  std::unique_ptr<Weights> make_weights(Prg prg) const override {
-    return std::make_unique<PreparedWeights>(context_, std::move(prg));
+  std::unique_ptr<Weights> make_weights(Prg prg, Memo memo) const override {
+    return std::make_unique<PreparedWeights>(context_, std::move(prg), std::move(memo));
   }
 
   void fetch_hints(net::Link& link, std::span<const MatrixSpec> specs, Hints& hints,

@@ -24,6 +24,14 @@ class PreparedServer final : public Layers {
 
 }  // namespace
 
+// Equal matrices must not get equal hints, so each has its own place in the memo.
+void PreparedWeights::add(const MatrixSpec& spec, ShortMatrix weights) {
+  const std::array place = {matrices_.size(), spec.group};
+  const BlindedMatrix& added = matrices_.emplace_back(*context_, spec, std::move(weights), prg_,
+                                                      memo_.about(bytes_of(std::span(place))));
+  hints_id_ = digest_of({hints_id_, added.id()});
+}
+
 void PreparedWeights::send_hints(net::Link& link) const {
   link.send(hints_id_);
   if (link.receive(1).front() == 0) return;

@@ -7,12 +7,10 @@ namespace cryptogen::linear {
 class PreparedWeights final : public Weights {
  public:
   /// `context` must outlive it.
-  PreparedWeights(const rlwe::Context& context, Prg prg)
-      : context_(&context), prg_(std::move(prg)), hints_id_(prg_.seed()) {}
+  PreparedWeights(const rlwe::Context& context, Prg prg, Memo memo = {})
+      : context_(&context), prg_(std::move(prg)), memo_(std::move(memo)) {}
 
-  void add(const MatrixSpec& spec, Matrix<i32> weights) override {
-    matrices_.emplace_back(*context_, spec, weights, prg_);
-  }
+  void add(const MatrixSpec& spec, ShortMatrix weights) override;
 
   void send_hints(net::Link& link) const override;
   std::unique_ptr<Layers> serve(convert::ShareConverter& converter) const override;
@@ -20,7 +18,8 @@ class PreparedWeights final : public Weights {
  private:
   const rlwe::Context* context_;
   Prg prg_;
-  Seed hints_id_;  // random, since the hints are
+  Memo memo_;
+  Seed hints_id_{};  // a digest of every matrix's BlindedMatrix::id
   std::vector<BlindedMatrix> matrices_;
 };
 

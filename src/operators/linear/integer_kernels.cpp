@@ -1,4 +1,4 @@
-#include "operators/linear/prepared/integer_kernels.h"
+#include "operators/linear/integer_kernels.h"
 
 #include <array>
 #include <cstring>
@@ -8,7 +8,7 @@
 #define HWY_DISABLED_TARGETS \
   (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "operators/linear/prepared/integer_kernels.cpp"
+#define HWY_TARGET_INCLUDE "operators/linear/integer_kernels.cpp"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>

@@ -1,16 +1,38 @@
-#include "operators/linear/prepared/short_matrix.h"
+#include "operators/linear/short_matrix.h"
 
 #include <cstdlib>
 #include <stdexcept>
 
+#include "base/bytes.h"
 #include "base/parallel.h"
+#include "base/vectorise.h"
 
 namespace cryptogen::linear {
+namespace {
+
+using TileRow = std::array<double, kTileOutputs>;
+
+CRYPTOGEN_VECTORISED void scale_tile(const i16* tile, size_t inputs, TileRow units, double* weights,
+                                     size_t stride) {
+  for (size_t i = 0; i < inputs; i += 2) {
+    const i16* const pair = tile + tile_index(i, 0);
+    double* __restrict const even = weights + i * stride;
+    double* __restrict const odd = even + stride;
+    for (size_t o = 0; o < kTileOutputs; ++o) {
+      even[o] = pair[tile_index(0, o)] * units[o];
+      odd[o] = pair[tile_index(1, o)] * units[o];
+    }
+  }
+}
+
+}  // namespace
 
 ShortMatrix::ShortMatrix(const Matrix<i32>& weights)
-    : inputs_(round_up(weights.rows(), kPadding)),
+    : rows_(weights.rows()),
+      inputs_(round_up(weights.rows(), kPadding)),
       values_(inputs_ * round_up(weights.cols(), kPadding)),
-      shifts_(round_up(weights.cols(), kPadding)) {
+      shifts_(round_up(weights.cols(), kPadding)),
+      squares_(weights.cols()) {
   parallel_for(outputs() / kTileOutputs, [&](size_t tile) {
     const size_t first = tile * kTileOutputs;
     const size_t count = std::min(kTileOutputs, weights.cols() - std::min(first, weights.cols()));
@@ -18,13 +40,17 @@ ShortMatrix::ShortMatrix(const Matrix<i32>& weights)
     std::ranges::fill(out, 0);
 
     std::array<i64, kTileOutputs> largest{};
+    TileRow squares{};
     for (size_t i = 0; i < weights.rows(); ++i) {
       for (size_t o = 0; o < count; ++o) {
-        largest[o] = std::max(largest[o], std::abs(i64{weights(i, first + o)}));
+        const i64 weight = weights(i, first + o);
+        largest[o] = std::max(largest[o], std::abs(weight));
+        squares[o] += static_cast<double>(weight * weight);
       }
     }
     for (size_t o = 0; o < count; ++o) {
       shifts_[first + o] = static_cast<u8>(shift_for(static_cast<u64>(largest[o])));
+      squares_[first + o] = squares[o];
     }
     u64 lost = 0;
     for (size_t i = 0; i < weights.rows(); ++i) {
@@ -36,6 +62,22 @@ ShortMatrix::ShortMatrix(const Matrix<i32>& weights)
     }
     if (lost != 0) throw std::invalid_argument("a column of weights has more than 16 bits");
   });
+}
+
+Digest ShortMatrix::digest() const {
+  std::vector<Digest> tiles(outputs() / kTileOutputs);
+  parallel_for(tiles.size(), [&](size_t tile) {
+    tiles[tile] = digest_of({std::span(shifts_).subspan(tile * kTileOutputs, kTileOutputs),
+                             bytes_of(std::span(tile_at(tile), inputs_ * kTileOutputs))});
+  });
+  const std::array sizes = {rows(), cols()};
+  return digest_of({bytes_of(std::span(sizes)), bytes_of(std::span(tiles))});
+}
+
+void ShortMatrix::copy_tile(size_t tile, double* weights, size_t stride) const {
+  TileRow units;
+  for (size_t o = 0; o < kTileOutputs; ++o) units[o] = 1 << shifts_[tile * kTileOutputs + o];
+  scale_tile(tile_at(tile), inputs_, units, weights, stride);
 }
 
 void ShortMatrix::copy_column(size_t output, std::span<double> weights) const {
