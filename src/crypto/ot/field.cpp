@@ -1,39 +1,74 @@
 #include "crypto/ot/field.h"
 
+#include <array>
 #include <stdexcept>
 
 #include "base/cpu.h"
 
-#define HWY_DISABLED_TARGETS                                                          \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | \
-   HWY_SVE2_128 | HWY_RVV)
+#define HWY_DISABLED_TARGETS \
+  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "crypto/ot/field.cpp"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
 
+// Highway 1.0 uses VPCLMULQDQ only in a target that needs much else.
+#if HWY_TARGET == HWY_AVX3
+HWY_PUSH_ATTRIBUTES(HWY_TARGET_STR ",vpclmulqdq")
+#else
 HWY_BEFORE_NAMESPACE();
+#endif
 namespace cryptogen::ot::HWY_NAMESPACE {
 
-#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+#if HWY_TARGET & (HWY_AVX2 | HWY_AVX3 | HWY_NEON)
 namespace hn = hwy::HWY_NAMESPACE;
 
-Block inner_product(std::span<const Block> a, const Block* b) {
-  constexpr hn::Full128<u64> kTag;
-  // Karatsuba's three products are summed apart, and reduced once.
-  auto low = hn::Zero(kTag);
-  auto middle = low;
-  auto high = low;
-  for (size_t i = 0; i < a.size(); ++i) {
-    const auto x = hn::Load(kTag, &a[i].lo);
-    const auto y = hn::Load(kTag, &b[i].lo);
-    low = hn::Xor(low, hn::CLMulLower(x, y));
-    high = hn::Xor(high, hn::CLMulUpper(x, y));
-    middle =
-        hn::Xor(middle, hn::CLMulLower(hn::Xor(x, hn::Shuffle01(x)), hn::Xor(y, hn::Shuffle01(y))));
+#if HWY_TARGET == HWY_AVX3
+using Widest = hn::Vec512<u64>;
+HWY_INLINE Widest lower(Widest a, Widest b) { return {_mm512_clmulepi64_epi128(a.raw, b.raw, 0)}; }
+HWY_INLINE Widest upper(Widest a, Widest b) {
+  return {_mm512_clmulepi64_epi128(a.raw, b.raw, 0x11)};
+}
+#else
+using Widest = hn::Vec128<u64>;
+#endif
+
+using One = hn::Vec128<u64>;
+HWY_INLINE One lower(One a, One b) { return hn::CLMulLower(a, b); }
+HWY_INLINE One upper(One a, One b) { return hn::CLMulUpper(a, b); }
+
+// Adds Karatsuba's three products for as many whole vectors as `a` has, and returns the rest of it.
+template <class Vector>
+HWY_INLINE std::span<const Block> add_products(std::span<const Block> a, const Block* b,
+                                               std::array<Block, 3>& sums) {
+  constexpr hn::DFromV<Vector> kTag;
+  constexpr size_t kBlocks = sizeof(Vector) / sizeof(Block);
+  std::array<Vector, 3> products{hn::Zero(kTag), hn::Zero(kTag), hn::Zero(kTag)};
+  for (; a.size() >= kBlocks; a = a.subspan(kBlocks), b += kBlocks) {
+    const Vector x = hn::LoadU(kTag, &a[0].lo);
+    const Vector y = hn::LoadU(kTag, &b[0].lo);
+    products[0] ^= lower(x, y);
+    products[1] ^= lower(x ^ hn::Shuffle01(x), y ^ hn::Shuffle01(y));
+    products[2] ^= upper(x, y);
   }
-  middle = hn::Xor(middle, hn::Xor(low, high));
+  for (size_t i = 0; i < sums.size(); ++i) {
+    std::array<Block, kBlocks> blocks;
+    hn::StoreU(products[i], kTag, &blocks[0].lo);
+    for (const Block& block : blocks) sums[i] ^= block;
+  }
+  return a;
+}
+
+Block inner_product(std::span<const Block> a, const Block* b) {
+  std::array<Block, 3> sums{};
+  const std::span<const Block> rest = add_products<Widest>(a, b, sums);
+  add_products<One>(rest, b + (a.size() - rest.size()), sums);
+
+  constexpr hn::Full128<u64> kTag;
+  One low = hn::Load(kTag, &sums[0].lo);
+  const One high = hn::Load(kTag, &sums[2].lo);
+  One middle = hn::Load(kTag, &sums[1].lo) ^ low ^ high;
 
   // The sum is low + middle X^64 + high X^128. Fold its top 64 bits down, twice.
   const auto x_to_128 = hn::Set(kTag, 0x87);
@@ -69,6 +104,11 @@ Block portable_inner_product(std::span<const Block> a, const Block* b) {
 std::vector<FieldKernel> field_kernels() {
   std::vector<FieldKernel> found;
   for ([[maybe_unused]] const VectorTarget target : vector_targets()) {
+#if HWY_TARGETS & HWY_AVX3
+    if (target == VectorTarget::kAvx512 && __builtin_cpu_supports("vpclmulqdq")) {
+      found.push_back({"AVX-512", N_AVX3::inner_product});
+    }
+#endif
 #if HWY_TARGETS & HWY_AVX2
     if (target == VectorTarget::kAvx2) found.push_back({"AVX2", N_AVX2::inner_product});
 #endif
