@@ -19,10 +19,24 @@ constexpr size_t kPanelColumns = 8 * kBlockColumns;
 constexpr size_t kTermsAtOnce = 384;
 constexpr size_t kRowBlocksForAThread = 16;
 
-// sums += factor * values
-CRYPTOGEN_VECTORISED void add_multiple(std::span<double> sums, double factor,
-                                       const double* values) {
-  for (size_t i = 0; i < sums.size(); ++i) sums[i] += factor * values[i];
+// A linear combination of vectors that lie end to end.
+CRYPTOGEN_VECTORISED void combine(std::span<double> out, std::span<const double> factors,
+                                  const double* vectors) {
+  constexpr size_t kRun = 32;  // sums that stay in registers
+  size_t i = 0;
+  for (; i + kRun <= out.size(); i += kRun) {
+    std::array<double, kRun> sums{};
+    const double* values = vectors + i;
+    for (const double factor : factors) {
+      for (size_t j = 0; j < kRun; ++j) sums[j] += factor * values[j];
+      values += out.size();
+    }
+    std::ranges::copy(sums, &out[i]);
+  }
+  for (; i < out.size(); ++i) {
+    out[i] = 0;
+    for (size_t k = 0; k < factors.size(); ++k) out[i] += factors[k] * vectors[k * out.size() + i];
+  }
 }
 
 void wipe_on_all_cores(std::span<double> values) {
@@ -44,7 +58,7 @@ Convolutions::Convolutions(const RealKernel& kernel, size_t degree, size_t rows,
       terms_(terms),
       of_rows_(3 * degree / 2),
       of_columns_(of_rows_),
-      of_results_(of_rows_) {
+      of_results_(degree) {
   const auto g = static_cast<double>(degree);
   const auto append = [](Planes& planes, size_t root, const std::array<double, 3>& factors) {
     for (size_t k = 0; k < factors.size(); ++k) planes[3 * root + k].push_back(factors[k]);
@@ -57,7 +71,7 @@ Convolutions::Convolutions(const RealKernel& kernel, size_t degree, size_t rows,
       const double y = std::sin(angle);
       append(of_rows_, root, {x + y, x, y});
       append(of_columns_, root, {x, y - x, x + y});
-      append(of_results_, root, {2 * (x + y) / g, 2 * y / g, -2 * x / g});
+      of_results_[d].insert(of_results_[d].end(), {2 * (x + y) / g, 2 * y / g, -2 * x / g});
     }
   }
   left_ = transform(of_rows_, 0, rows, kBlockRows, row);
@@ -91,10 +105,7 @@ Buffer<double> Convolutions::transform(const Planes& planes, size_t first, size_
       }
       for (size_t plane = 0; plane < planes.size(); ++plane) {
         const std::span out(&all[((plane * blocks + block) * terms_ + term) * width], run * width);
-        std::ranges::fill(out, 0);
-        for (size_t d = 0; d < degree_; ++d) {
-          add_multiple(out, planes[plane][d], &side_by_side[d * out.size()]);
-        }
+        combine(out, planes[plane], side_by_side.data());
       }
     }
     if (&planes == &of_rows_) wipe(vectors.data(), vectors.size() * sizeof(double));
@@ -130,19 +141,14 @@ Buffer<double> Convolutions::sums_with(std::span<const double> strips) const {
 
 void Convolutions::interpolate(std::span<const double> sums, size_t first, size_t count,
                                const Take& take) const {
-  const size_t planes = of_results_.size();
+  const size_t planes = of_rows_.size();
   in_pieces(count, kBlockColumns, [&](size_t start, size_t columns) {
     std::array<std::array<double, kBlockSize>, kMaxDegree> results;
     std::array<i64, kMaxDegree> entry;
     for (size_t block = 0; block < row_blocks(); ++block) {
       const double* const own =
           &sums[(start / kBlockColumns * row_blocks() + block) * planes * kBlockSize];
-      for (size_t d = 0; d < degree_; ++d) {
-        results[d] = {};
-        for (size_t plane = 0; plane < planes; ++plane) {
-          add_multiple(results[d], of_results_[plane][d], own + plane * kBlockSize);
-        }
-      }
+      for (size_t d = 0; d < degree_; ++d) combine(results[d], of_results_[d], own);
       for (size_t row = 0; row < std::min(kBlockRows, rows_ - block * kBlockRows); ++row) {
         for (size_t column = 0; column < columns; ++column) {
           for (size_t d = 0; d < degree_; ++d) {
