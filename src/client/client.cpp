@@ -10,10 +10,6 @@
 namespace cryptogen {
 namespace {
 
-u64 memory_for_float(const model::Config& config) {
-  return model::architecture_of(config).parameter_count(config.tied_head) * sizeof(float);
-}
-
 net::Link adopted(int socket, const ClientOptions& options) {
   net::Link link = net::Link::adopt(socket, "the server");
   if (options.tls || !options.tls_ca.empty()) {
@@ -46,8 +42,8 @@ Client Client::in_the_clear(const ModelSource& source, ClearEngine engine, const
                             LinearMethod linear, std::size_t parallel) {
   const bool fixed = engine == ClearEngine::kFixed;
   api::ModelMetadata metadata = api::load_metadata(source, progress);
-  model::WeightSource weights =
-      api::open_weights(source, fixed ? model::memory_to_quantise : memory_for_float, progress);
+  model::WeightSource weights = api::open_weights(
+      source, fixed ? engine::memory_for_fixed : engine::memory_for_float, progress);
   return Client(std::make_unique<api::Session>(
       fixed ? engine::fixed_decoder(weights, linear, progress)
             : engine::float_decoder(model::read_whole(std::move(weights))),

@@ -23,6 +23,10 @@ std::unique_ptr<Decoder> fixed_decoder(const model::WeightSource& weights,
 std::unique_ptr<Decoder> watched_decoder(model::Quantised model,
                                          std::span<model::Magnitudes> peaks);
 
+/// About how many bytes each of those takes at its peak, with one text at full context.
+u64 memory_for_float(const model::Config& config);
+u64 memory_for_fixed(const model::Config& config);
+
 /// By the fixed engine, so its values keep to the proven bounds as any prompt's do.
 PublicPrefix run_public_prefix(const model::Quantised& model, std::span<const Token> tokens);
 

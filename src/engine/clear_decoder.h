@@ -23,6 +23,12 @@ class ClearDecoder final : public Decoder {
   explicit ClearDecoder(Arguments&&... arguments)
       : engine_(std::forward<Arguments>(arguments)...) {}
 
+  /// How many numbers it holds at most beside the weights: a full cache, and a chunk's logits.
+  static u64 working_set(const model::Shape& shape) {
+    return 2 * shape.blocks * shape.context * shape.kv_width() +
+           std::min(kChunkTokens, shape.context) * shape.vocabulary;
+  }
+
   const model::Config& config() const override { return engine_.config(); }
   size_t position(size_t sequence) const override { return engine_.position(sequence); }
   u64 cache_bytes() const override { return engine_.cache_bytes(); }

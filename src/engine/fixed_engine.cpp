@@ -289,6 +289,13 @@ std::unique_ptr<Decoder> watched_decoder(model::Quantised model,
       std::make_unique<model::Quantised>(std::move(model)), peaks);
 }
 
+u64 memory_for_fixed(const model::Config& config) {
+  return std::max(
+      model::memory_to_quantise(config),
+      model::architecture_of(config).parameter_count(/*tied_head=*/false) * sizeof(i16) +
+          ClearDecoder<FixedEngine>::working_set(config.shape) * sizeof(double));
+}
+
 PublicPrefix run_public_prefix(const model::Quantised& model, std::span<const Token> tokens) {
   PublicPrefix prefix{.tokens = tokens.size()};
   if (tokens.empty()) return prefix;

@@ -132,4 +132,10 @@ std::unique_ptr<Decoder> float_decoder(model::Weights weights) {
   return std::make_unique<ClearDecoder<FloatEngine>>(std::move(weights));
 }
 
+u64 memory_for_float(const model::Config& config) {
+  return (model::architecture_of(config).parameter_count(config.tied_head) +
+          ClearDecoder<FloatEngine>::working_set(config.shape)) *
+         sizeof(float);
+}
+
 }  // namespace cryptogen::engine
