@@ -15,7 +15,7 @@ class Memo {
   using Parts = std::initializer_list<std::span<const u8>>;
   using WritableParts = std::initializer_list<std::span<u8>>;
 
-  /// Threads may share one. It throws nothing, since a result can always be worked out again.
+  /// Threads may share one. A disk's failure is no error, since a result can be worked out again.
   class Store {
    public:
     virtual ~Store() = default;

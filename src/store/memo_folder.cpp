@@ -21,15 +21,19 @@ constexpr Format kMemoFormat{.magic = "CryptoGen memo\n\n", .version = 1};
 constexpr std::string_view kMemoExtension = ".memo";
 constexpr std::chrono::days kUnusedLife{30};
 
-// A file holds its key too, so that one under another's name is not used.
+// A file holds its key too, so that one under another's name is not used. Nor is one that another
+// user could have written or read.
 class MemoFolder final : public Memo::Store {
  public:
   MemoFolder(fs::path folder, Progress notice)
-      : folder_(std::move(folder)), notice_(std::move(notice)) {}
+      : folder_(std::move(folder)), notice_(std::move(notice)) {
+    prune();
+  }
 
   bool recall(const Digest& key, Memo::WritableParts parts) override try {
     const fs::path path = path_of(key);
     SealedReader file(path, kMemoFormat);
+    if (!file.is_private()) return false;
     Digest stored{};
     file.read_into(stored);
     for (const std::span<u8> part : parts) file.read_into(part);
@@ -51,9 +55,10 @@ class MemoFolder final : public Memo::Store {
       file.write(key);
       for (const std::span<const u8> part : parts) file.write(part);
       file.commit();
-    } catch (const Error& error) {
-      has_failed_ = true;
-      say(fmt::format("the next start will be no quicker: {}", error.what()));
+    } catch (const DiskFull&) {
+      give_up("its disk is full");
+    } catch (const Error&) {
+      give_up("it cannot be written");
     }
   }
 
@@ -66,14 +71,24 @@ class MemoFolder final : public Memo::Store {
     if (notice_) notice_(line, 1, 1);
   }
 
+  // The writer's own message has the file's name, by which a log's reader could confirm weights.
+  void give_up(std::string_view cause) {
+    has_failed_ = true;
+    say(fmt::format("nothing is kept in {}, since {}", text::printable(folder_.native()), cause));
+  }
+
   // If the folder cannot be made, the write says so.
   void begin() const {
     say(fmt::format("keeping this work in {}, for a quicker start next time",
                     text::printable(folder_.native())));
     std::error_code error;
     if (fs::create_directories(folder_, error)) ::chmod(folder_.c_str(), S_IRWXU);
+  }
+
+  void prune() const {
+    std::error_code error;
     const auto oldest = fs::file_time_type::clock::now() - kUnusedLife;
-    for (fs::directory_iterator entry(folder_, error); entry != end(entry);
+    for (fs::directory_iterator entry(folder_, error); !error && entry != end(entry);
          entry.increment(error)) {
       const fs::path& path = entry->path();
       if (path.filename().native().find(kMemoExtension) != 2 * sizeof(Digest)) continue;

@@ -97,6 +97,7 @@ SealedReader::SealedReader(fs::path path, Format format)
   }
   if (!S_ISREG(status.st_mode)) throw Unusable(Unusable::kForeign, path_, "not a regular file");
   remaining_ = static_cast<u64>(status.st_size);
+  is_private_ = status.st_uid == ::geteuid() && (status.st_mode & (S_IRWXG | S_IRWXO)) == 0;
 
   const Bytes magic = read(std::min<u64>(remaining_, format.magic.size()));
   if (!std::ranges::equal(magic, bytes_of(std::span(format.magic)).first(magic.size()))) {

@@ -78,6 +78,9 @@ class SealedReader {
 
   u32 version() const { return version_; }
 
+  /// Whether it is this user's, and closed to all others.
+  bool is_private() const { return is_private_; }
+
   /// Checks the file's length before it allocates.
   Bytes read(u64 size);
   void read_into(std::span<u8> bytes);
@@ -93,6 +96,7 @@ class SealedReader {
   os::Descriptor file_;
   u64 remaining_ = 0;
   u32 version_ = 0;
+  bool is_private_ = false;
   Hasher hasher_;
 };
 

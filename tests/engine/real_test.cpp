@@ -29,7 +29,7 @@ model::Weights read_with_changes(const fs::path& folder, const Record& changes) 
   config.update(changes);
   test::write_file(copy / "config.json", config.dump());
   fs::create_symlink(fs::absolute(folder / "model.safetensors"), copy / "model.safetensors");
-  return model::read_weights(copy.path());
+  return test::read_weights(copy.path());
 }
 
 void expect_step(std::span<const float> logits, const Record& step) {

@@ -30,7 +30,7 @@ void parse(u8 mode, std::span<const u8> edits) {
     const std::string& sound = kSound.contents[i];
     test::write_file(kSound.folder / kNames[i], i == mode % 2U ? edited(sound, edits) : sound);
   }
-  const model::Weights weights = model::read_weights(kSound.folder.path());
+  const model::Weights weights = test::read_weights(kSound.folder.path());
   require(weights.blocks.size() == weights.config.shape.blocks);
 }
 

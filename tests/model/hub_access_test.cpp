@@ -67,6 +67,7 @@ TEST(HubOptions, FollowTheEnvironmentAsHuggingFaceDoes) {
   EXPECT_EQ(with("XDG_CACHE_HOME", "/xdg").cache, "/xdg/huggingface/hub");
   EXPECT_EQ(with("XDG_CACHE_HOME", "/xdg").own_cache, "/xdg/cryptogen");
   EXPECT_EQ(with("CRYPTOGEN_CACHE", "~/kept").own_cache, home / "kept");
+  EXPECT_EQ(with("CRYPTOGEN_CACHE", "off").own_cache, "");
   EXPECT_EQ(with("HF_HOME", "~/hf").cache, home / "hf/hub");
   EXPECT_EQ(with("HUGGINGFACE_HUB_CACHE", "/older").cache, "/older");
   EXPECT_EQ(with("HF_HUB_CACHE", "/models").cache, "/models");

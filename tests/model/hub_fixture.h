@@ -44,7 +44,7 @@ class Hub : public testing::Test {
     return lines;
   }
 
-  void expect_model() const { EXPECT_TRUE(read_weights(get()) == weights); }
+  void expect_model() const { EXPECT_TRUE(test::read_weights(get()) == weights); }
 
   // The Range of each GET of the weights.
   Strings ranges() const {

@@ -32,19 +32,19 @@ class LlamaFolder : public testing::Test {
 };
 
 TEST_F(LlamaFolder, IsReadAsItWasWritten) {
-  EXPECT_TRUE(read_weights(folder_.path()) == test::tiny_llama());
+  EXPECT_TRUE(test::read_weights(folder_.path()) == test::tiny_llama());
 }
 
 TEST_F(LlamaFolder, ABiasIsNeitherMissedNorIgnored) {
   test::expect_error<ModelError>(
-      [&] { read_weights(patched("config.json", R"({"mlp_bias": false})")); },
+      [&] { test::read_weights(patched("config.json", R"({"mlp_bias": false})")); },
       {"layers.0.mlp.gate_proj.bias has no place"});
   Weights weights = test::tiny_llama();
   weights.config.attention_bias = false;
   patched("config.json", "{}");
   test::write_file(folder_ / "model.safetensors",
                    test::safetensors_file(test::stored_tensors(weights)));
-  test::expect_error<ModelError>([&] { read_weights(folder_.path()); }, {"q_proj.bias"});
+  test::expect_error<ModelError>([&] { test::read_weights(folder_.path()); }, {"q_proj.bias"});
 }
 
 TEST_F(LlamaFolder, BothSpellingsOfRopeGiveTheSameFrequencies) {
@@ -82,7 +82,7 @@ TEST_F(LlamaFolder, WhatChangesNothingWithinTheContextIsTaken) {
 TEST_F(LlamaFolder, AnAttentionWindowCapsTheContext) {
   for (const std::string name : {"sliding_window", "attention_chunk_size"}) {
     EXPECT_EQ(config_with("{\"" + name + "\": 9}").shape.context, 9);
-    EXPECT_EQ(read_weights(folder_.path()).config.shape.context, 9);
+    EXPECT_EQ(test::read_weights(folder_.path()).config.shape.context, 9);
     EXPECT_EQ(window_notice(folder_.path(), 0),
               "the context is capped at 9 tokens, the model's " + name);
     EXPECT_EQ(read_config(folder_.path(), 5).shape.context, 5);
@@ -122,7 +122,7 @@ TEST_F(LlamaFolder, TheContextIsShortUnlessMoreIsAskedFor) {
 
   const Weights whole = test::tiny_weights();
   test::write_model(folder_.path(), whole);
-  const Weights brief = read_weights(folder_.path(), 10);
+  const Weights brief = test::read_weights(folder_.path(), 10);
   EXPECT_EQ(brief.config.shape.context, 10);
   EXPECT_TRUE(
       std::ranges::equal(brief.position_embedding.values(),

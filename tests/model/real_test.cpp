@@ -7,6 +7,7 @@
 
 #include "base/text/text.h"
 #include "model/architecture/weights.h"
+#include "model/checkpoint/weights_reader.h"
 #include "model/family/family.h"
 #include "model/hub/hub.h"
 #include "model/tokenizer/tokenizer.h"
@@ -130,7 +131,7 @@ TEST(Gpt2Tokenizer, IsCompactAndMergesAMegabyteWord) {
 
 // The values are those that the `safetensors` package reads.
 TEST(Gpt2Weights, AreThePublishedOnes) {
-  const Weights weights = read_weights(gpt2(Need::kEverything));
+  const Weights weights = read_whole(open_weights(gpt2(Need::kEverything)));
   EXPECT_EQ(weights.config.shape, (Shape{50257, 1024, 768, 12, 12, 3072}));
   EXPECT_EQ(weights.config.end_tokens, std::vector<Token>{50256});
   EXPECT_EQ(architecture_of(weights.config).parameter_count(weights.config.tied_head), 124439808);

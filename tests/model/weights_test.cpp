@@ -20,7 +20,7 @@ class WeightsTest : public testing::Test {
 
   void save(std::string_view bytes) const { test::write_file(file, bytes); }
   void save() const { save(test::safetensors_file(tensors)); }
-  Weights read() const { return read_weights(folder.path()); }
+  Weights read() const { return test::read_weights(folder.path()); }
 
   void expect_refusal(const std::vector<std::string>& parts) const {
     test::expect_error<ModelError>([&] { read(); }, parts);
@@ -51,6 +51,14 @@ class WeightsTest : public testing::Test {
   Weights weights = test::tiny_weights();
   test::StoredTensors tensors = test::stored_tensors(weights);
 };
+
+TEST_F(WeightsTest, AFileThatIsOverwrittenBetweenTwoBlocksIsRefused) {
+  fs::last_write_time(file, fs::last_write_time(file) - std::chrono::hours(1));
+  const WeightSource source = open_weights(folder.path());
+  EXPECT_TRUE(source.read_block(0) == weights.blocks[0]);
+  save();
+  test::expect_error<ModelError>([&] { source.read_block(1); }, {"model.safetensors", "changed"});
+}
 
 TEST_F(WeightsTest, ReadsWhatWasWritten) {
   EXPECT_TRUE(read() == weights);

@@ -61,6 +61,11 @@ TEST_F(KeptWork, ComesBackUnderItsOwnKeyAndToItsOwnerAlone) {
   EXPECT_EQ(fs::status(folder).permissions(), fs::perms::owner_all);
   EXPECT_EQ(fs::status(file).permissions(), fs::perms::owner_read | fs::perms::owner_write);
 
+  fs::permissions(file, fs::perms::group_write, fs::perm_options::add);
+  EXPECT_FALSE(has(1));
+  keep(1);
+  EXPECT_TRUE(has(1));
+
   fs::rename(file, keep(2));
   EXPECT_FALSE(has(2));
 }
@@ -85,11 +90,14 @@ TEST_F(KeptWork, GoesAfterAMonthWithoutUseAndOtherFilesStay) {
   test::write_file(other, "mine");
   keep(1);
   keep(2);
-  for (const fs::path& file : files()) {
-    fs::last_write_time(file, fs::last_write_time(file) - std::chrono::days(31));
-  }
+  const auto wait_16_days = [&] {
+    for (const fs::path& file : files()) {
+      fs::last_write_time(file, fs::last_write_time(file) - std::chrono::days(16));
+    }
+  };
+  wait_16_days();
   EXPECT_TRUE(has(2));
-  keep(3);
+  wait_16_days();
   EXPECT_FALSE(has(1));
   EXPECT_TRUE(has(2));
   EXPECT_TRUE(fs::exists(other));
@@ -101,7 +109,7 @@ TEST_F(KeptWork, AFolderThatCannotBeWrittenGivesOneNoticeAndNoError) {
   memo.keep({body});
   memo.keep({body});
   ASSERT_EQ(notices.size(), 2);
-  EXPECT_TRUE(notices[1].starts_with("the next start will be no quicker: ")) << notices[1];
+  EXPECT_EQ(notices[1], "nothing is kept in " + folder.native() + ", since it cannot be written");
   EXPECT_FALSE(has(1));
 }
 

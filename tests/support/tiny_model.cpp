@@ -12,6 +12,7 @@
 
 #include "base/bytes.h"
 #include "base/text/utf8.h"
+#include "model/checkpoint/weights_reader.h"
 #include "model/family/family.h"
 #include "model/llama/config.h"
 #include "model/tokenizer/alphabet.h"
@@ -275,6 +276,10 @@ std::string safetensors_file(std::string_view header, std::string_view data) {
   const u64 size = header.size();
   const auto length = bytes_of(std::span(&size, 1));
   return std::string(length.begin(), length.end()).append(header).append(data);
+}
+
+model::Weights read_weights(const std::filesystem::path& folder, size_t context) {
+  return model::read_whole(model::open_weights(folder, context));
 }
 
 void write_model(const std::filesystem::path& folder, const model::Weights& weights) {

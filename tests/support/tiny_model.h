@@ -54,6 +54,8 @@ model::Weights tiny_model();
 /// Writes `config.json`, `model.safetensors` and, for over 256 tokens, a `tokenizer.json` to match.
 void write_model(const std::filesystem::path& folder, const model::Weights& weights);
 
+model::Weights read_weights(const std::filesystem::path& folder, size_t context = 0);
+
 /// The steps of `write_model`, for tests that save a model in another form or damage it.
 struct StoredTensor {
   std::string type;

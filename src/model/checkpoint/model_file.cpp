@@ -31,6 +31,7 @@ ModelFile::ModelFile(std::filesystem::path path)
   if (!descriptor_ || ::fstat(descriptor_.get(), &status) != 0) refuse(path_, os::last_error());
   if (!S_ISREG(status.st_mode)) refuse(path_, "not a regular file");
   size_ = static_cast<u64>(status.st_size);
+  modified_ = status.st_mtim;
 
   const std::string start = read(0, std::min<u64>(size_, 64));
   if (start.starts_with("version https://git-lfs")) {
@@ -48,6 +49,11 @@ void ModelFile::read(u64 offset, std::span<u8> out) const {
     if (got == 0) refuse(path_, "cut off while it was being read");
     offset += static_cast<u64>(got);
     out = out.subspan(static_cast<size_t>(got));
+  }
+  struct stat status {};
+  if (::fstat(descriptor_.get(), &status) != 0) refuse(path_, os::last_error());
+  if (status.st_mtim.tv_sec != modified_.tv_sec || status.st_mtim.tv_nsec != modified_.tv_nsec) {
+    refuse(path_, "changed while it was being read");
   }
 }
 

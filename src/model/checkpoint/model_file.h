@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ctime>
 #include <filesystem>
 #include <span>
 #include <string>
@@ -13,7 +14,8 @@ using text::Json;
 using text::refuse;
 
 /// One of a model's files. It is read rather than mapped, so it adds nothing to resident memory,
-/// and shrinking under us is an error rather than SIGBUS. Every failure is a ModelError.
+/// and changing under us is an error rather than SIGBUS or a mixture. Every failure is a
+/// ModelError.
 class ModelFile {
  public:
   /// Refuses what failed downloads leave in a file's place: a web page or a Git LFS pointer.
@@ -33,6 +35,7 @@ class ModelFile {
   std::filesystem::path path_;
   os::Descriptor descriptor_;
   u64 size_ = 0;
+  std::timespec modified_{};
 };
 
 /// A model's JSON file of at most `max_bytes`. Throws ModelError.

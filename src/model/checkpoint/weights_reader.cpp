@@ -178,13 +178,11 @@ class ModelFiles {
 WeightSource open_weights(const std::filesystem::path& folder, const Config& config,
                           const Architecture& architecture) {
   const auto files = std::make_shared<const ModelFiles>(folder, architecture);
-  const u64 bytes = architecture.parameter_count(config.tied_head) * sizeof(float);
-  const auto run = [folder, bytes](const Plan& plan) {
+  const auto run = [folder](const Plan& plan) {
     try {
       plan.run();
     } catch (const std::bad_alloc&) {
-      refuse(folder, fmt::format("the weights need {} MiB of memory, which is more than is free",
-                                 ceil_div(bytes, 1 << 20)));
+      refuse(folder, "the weights need more memory than is free");
     }
   };
   Weights ends;

@@ -124,10 +124,6 @@ WeightSource open_weights(const std::filesystem::path& folder, size_t context) {
   return open_weights(folder, with_context(stored, json, context), architecture_of(stored));
 }
 
-Weights read_weights(const std::filesystem::path& folder, size_t context) {
-  return read_whole(open_weights(folder, context));
-}
-
 FoldedEmbeddings fold_embeddings(const WeightSource& source) {
   return code_of(source.config()).fold_embeddings(source.ends);
 }

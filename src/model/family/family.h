@@ -30,9 +30,6 @@ Architecture architecture_of(const Config& config);
 /// Throws ModelError, naming the file and the fault.
 WeightSource open_weights(const std::filesystem::path& folder, size_t context = 0);
 
-/// The same, and then all the blocks.
-Weights read_weights(const std::filesystem::path& folder, size_t context = 0);
-
 FoldedEmbeddings fold_embeddings(const WeightSource& source);
 
 /// Reads and folds one block, or after the last the head.

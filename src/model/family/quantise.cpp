@@ -32,7 +32,8 @@ class BlockQuantiser {
       : source_(&source),
         architecture_(architecture_of(config())),
         finest_(formats_for_proof(config(), least_ranges(), format, nullptr)) {
-    const std::array<u64, 2> settings = {config().shape.context, static_cast<u64>(format.method())};
+    const std::array<u64, 3> settings = {kProofVersion, config().shape.context,
+                                         static_cast<u64>(format.method())};
     memo_ = source.memo.about(fingerprint(config())).about(bytes_of(std::span(settings)));
   }
 
@@ -207,7 +208,9 @@ Quantised quantise(const WeightSource& source, LinearMethod method, const Progre
   std::vector<Ranges> ranges;
   std::vector<Magnitudes> bounds;
   for (size_t first = 0; first < count; first = bounds.size()) {
-    std::vector<QuantisedBlock> blocks(std::min(blocks_at_once(config), count - first));
+    // The head may be far larger than a block, so it goes alone.
+    std::vector<QuantisedBlock> blocks(
+        std::clamp<size_t>(config.shape.blocks - first, 1, blocks_at_once(config)));
     parallel_for(blocks.size(), [&](size_t i) { blocks[i] = quantise_block(first + i); });
     for (auto& [own, proof, refusal] : blocks) {
       // The first refusal names the cause, whichever thread came upon one first.

@@ -23,8 +23,8 @@ Ranges LinearFormat::widest() const {
     // The prepared layers' ring could hold wider ranges, but their error is a fixed part of the
     // ring, so it grows with the range.
     for (const MatrixKind kind : kMatrixKinds) ranges[kind] = 20;
-    // The bounds on these two are the loosest, and only a stream that is large by then gets so
-    // much.
+    // The bounds on these two are the loosest. Their errors join the residual stream, whose values
+    // are the largest.
     ranges[kAttentionOut] = ranges[kMlpOut] = 22;
   }
   return ranges;

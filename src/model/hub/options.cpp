@@ -73,7 +73,9 @@ HubOptions HubOptions::from_environment(const Environment& environment) {
   options.offline = is_true(text_or_older("HF_HUB_OFFLINE", "TRANSFORMERS_OFFLINE"));
   if (!text("HF_ENDPOINT").empty()) options.endpoint = text("HF_ENDPOINT");
   options.cache = path_or("HF_HUB_CACHE", path_or("HUGGINGFACE_HUB_CACHE", under(home, "hub")));
-  options.own_cache = path_or("CRYPTOGEN_CACHE", under(caches, "cryptogen"));
+  if (text("CRYPTOGEN_CACHE") != "off") {
+    options.own_cache = path_or("CRYPTOGEN_CACHE", under(caches, "cryptogen"));
+  }
   options.token =
       first_word(std::istringstream(text_or_older("HF_TOKEN", "HUGGING_FACE_HUB_TOKEN")));
   if (options.token.empty()) {

@@ -347,10 +347,11 @@ TEST_F(Prepared, KeptHintsComeBackAsTheyWereAndEqualMatricesNeverShareThem) {
   EXPECT_EQ(std::set(words.begin(), words.end()).size(), words.size());
 }
 
-TEST_F(Prepared, AMatrixWithKeptHintsGivesTheSameShares) {
+TEST_F(Prepared, KeptHintsGiveTheSameSharesUnlessTheyAreNotTheirSeeds) {
   const Matrix<i32> weights = random_weights({40, 8});
   const MatrixSpec spec{{40, 8}, MatrixSpec::kBlock, 4};
-  const Memo memo(std::make_shared<test::KeptResults>());
+  const auto kept = std::make_shared<test::KeptResults>();
+  const Memo memo(kept);
   Bytes message(PreparedLayout(spec).message_bytes());
   prg.fill(std::span(message));
   const auto shares = [&](const Memo& given) {
@@ -360,6 +361,10 @@ TEST_F(Prepared, AMatrixWithKeptHintsGivesTheSameShares) {
   const mpc::Words first = shares(memo);
   EXPECT_TRUE(shares(memo) == first);
   EXPECT_FALSE(shares({}) == first);
+
+  kept->results.begin()->second.front() ^= 1;
+  shares(memo);
+  EXPECT_EQ(kept->writes, 2);
 }
 
 }  // namespace

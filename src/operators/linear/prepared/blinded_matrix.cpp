@@ -52,13 +52,9 @@ BlindedMatrix::BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spe
                              ShortMatrix weights, Prg& prg, const Memo& memo)
     : spec_(spec), layout_(spec), weights_(std::move(weights)), hints_(layout_.groups()) {
   SecretBuffer<Seed> seed(1);
-  const bool is_kept = memo.recall({seed[0], writable_bytes(std::span(hints_))});
-  if (!is_kept) prg.fill(seed[0]);
-  Prg own(seed[0]);
-  id_ = own.seed();
-  blinds_ = draw_blinds(layout_, own);
-  if (!is_kept) {
-    make_hints(context, own);
+  if (!memo.recall({seed[0], writable_bytes(std::span(hints_))}) || !fits(context, seed[0])) {
+    prg.fill(seed[0]);
+    make_hints(context, draw(seed[0]), hints_);
     memo.keep({seed[0], bytes_of(hints())});
   }
 
@@ -69,11 +65,26 @@ BlindedMatrix::BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spe
   limbs_ = limbs_for(std::ranges::max(squares));
 }
 
-void BlindedMatrix::make_hints(const rlwe::Context& context, Prg& prg) {
+SecretBuffer<Seed> BlindedMatrix::draw(const Seed& seed) {
+  Prg prg(seed);
+  id_ = prg.seed();
+  blinds_ = draw_blinds(layout_, prg);
+  SecretBuffer<Seed> of_errors(hints_.size());
+  prg.fill(writable_bytes(std::span(of_errors)));
+  return of_errors;
+}
+
+// Another build may draw other blinds from the seed, and its hints would then give wrong results.
+bool BlindedMatrix::fits(const rlwe::Context& context, const Seed& seed) {
+  Buffer<rlwe::Hint> first(1);
+  make_hints(context, draw(seed), first);
+  return std::ranges::equal(bytes_of(std::span(first)), bytes_of(hints().first(1)));
+}
+
+void BlindedMatrix::make_hints(const rlwe::Context& context, std::span<const Seed> seeds,
+                               std::span<rlwe::Hint> hints) const {
   const std::vector<rlwe::PublicVector> a = context.public_vectors(layout_.polynomials());
-  SecretBuffer<Seed> seeds(hints_.size());
-  prg.fill(writable_bytes(std::span(seeds)));
-  parallel_for(hints_.size(), [&](size_t group) {
+  parallel_for(hints.size(), [&](size_t group) {
     const size_t column = group * layout_.group;
     std::vector<rlwe::Transformed> w;
     for (size_t row = 0; row < layout_.blind_rows(); row += layout_.piece()) {
@@ -89,7 +100,7 @@ void BlindedMatrix::make_hints(const rlwe::Context& context, Prg& prg) {
       // Weights have 32 bits and a_j is random, so 2^24 terms stay within 2^98 by 27 deviations.
       rlwe::Poly sum = context.sum_of_products(terms);
       std::ranges::transform(sum, rlwe::sample_error(errors), sum.begin(), std::plus());
-      hints_[group][r] = rlwe::RoundedPoly::of(sum);
+      hints[group][r] = rlwe::RoundedPoly::of(sum);
     }
   });
 }

@@ -26,7 +26,15 @@ class BlindedMatrix {
                       std::span<const u64> x) const;
 
  private:
-  void make_hints(const rlwe::Context& context, Prg& prg);
+  /// Sets the id and the blinds, and returns a seed for each group's e'.
+  SecretBuffer<Seed> draw(const Seed& seed);
+
+  /// Draws from `seed`, and says whether that gives the first of the hints.
+  bool fits(const rlwe::Context& context, const Seed& seed);
+
+  /// Those of the first groups.
+  void make_hints(const rlwe::Context& context, std::span<const Seed> seeds,
+                  std::span<rlwe::Hint> hints) const;
 
   /// Calls take(d, words) for each part of one token's message, with this party's share added.
   template <class Take>
