@@ -18,8 +18,9 @@ namespace {
 std::string name_of(const ModelSource& source) {
   std::error_code ignored;
   if (!std::filesystem::is_directory(source.name, ignored)) return source.name;
-  const auto folder = (std::filesystem::absolute(source.name, ignored) / "").lexically_normal();
-  const std::string name = folder.parent_path().filename();
+  const auto folder =
+      (std::filesystem::absolute(source.name, ignored) / "").lexically_normal().parent_path();
+  const std::string name = model::id_of_snapshot(folder).value_or(folder.filename());
   return protocol::is_model_name(name) ? name : "model";
 }
 

@@ -16,6 +16,10 @@ using Serving = WithThreads;
 TEST_F(Serving, ClientsSeeTheAliasOrTheFoldersLastPart) {
   const std::string last = folder_.path().filename();
   EXPECT_EQ(ModelInfo::load({.name = folder_.path() / "." / ""}).name(), last);
+  const test::TempFolder cache;
+  const auto snapshot = cache / "models--some-org--tiny/snapshots/0a1b";
+  test::write_model(snapshot, test::tiny_weights());
+  EXPECT_EQ(ModelInfo::load({.name = snapshot}).name(), "some-org/tiny");
   EXPECT_EQ(RunningServer({.model = source()}).connect().model().name(), last);
   EXPECT_EQ(RunningServer({.model = source(), .alias = "équipe/x"}).connect().model().name(),
             "équipe/x");
