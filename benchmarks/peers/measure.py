@@ -20,7 +20,7 @@ from results import MAIN, total
 Json = Any
 HERE = Path(__file__).parent
 MODEL = os.environ.get("MODEL", "openai-community/gpt2")
-SIZES = os.environ.get("SIZES", "135M 360M").split()
+SIZES = os.environ.get("SIZES", "135M 360M 1.7B").split()
 SMOLLM2 = "HuggingFaceTB/SmolLM2-{}-Instruct"
 LINKS = ((1000, 1), (100, 20))  # Mbit/s, and the round trip in ms
 TURNS = int(os.environ.get("TURNS", "2"))
