@@ -21,7 +21,8 @@ TEST_F(SecureSample, ASeedGivesFloatsRunAtGreedysCost) {
   const RunningServer server({.model = source()});
   GenerateOptions options{.max_tokens = 4, .ignore_end_of_text = true};
   const Generation greedy = server.connect().generate({}, options);
-  options.sampling = {.temperature = 9, .seed = 1, .logit_bias = {{5, -3}}, .presence_penalty = 1};
+  // With this seed each choice leads by over 1.5 in both tiny models, far more than kNearTie.
+  options.sampling = {.temperature = 9, .seed = 2, .logit_bias = {{5, -3}}, .presence_penalty = 1};
   const Generation sampled = server.connect().generate({}, options);
   EXPECT_EQ(sampled.tokens, in_float().generate({}, options).tokens);
   EXPECT_NE(sampled.tokens, greedy.tokens);
