@@ -3,10 +3,8 @@
 #include <array>
 #include <stdexcept>
 
-#include "base/cpu.h"
+#include "base/dispatch.h"
 
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "crypto/ot/field.cpp"
 #include <hwy/foreach_target.h>
@@ -102,22 +100,14 @@ Block portable_inner_product(std::span<const Block> a, const Block* b) {
 }  // namespace
 
 std::vector<FieldKernel> field_kernels() {
-  std::vector<FieldKernel> found;
-  for ([[maybe_unused]] const VectorTarget target : vector_targets()) {
 #if HWY_TARGETS & HWY_AVX3
-    if (target == VectorTarget::kAvx512 && __builtin_cpu_supports("vpclmulqdq")) {
-      found.push_back({"AVX-512", N_AVX3::inner_product});
-    }
+  const auto avx512 = __builtin_cpu_supports("vpclmulqdq") ? N_AVX3::inner_product : nullptr;
+#else
+  const std::nullptr_t avx512 = nullptr;
 #endif
-#if HWY_TARGETS & HWY_AVX2
-    if (target == VectorTarget::kAvx2) found.push_back({"AVX2", N_AVX2::inner_product});
-#endif
-#if HWY_TARGETS & HWY_NEON
-    if (target == VectorTarget::kNeon) found.push_back({"NEON", N_NEON::inner_product});
-#endif
-  }
-  found.push_back({"portable", portable_inner_product});
-  return found;
+  return usable_kernels<FieldKernel>(portable_inner_product, avx512,
+                                     CRYPTOGEN_ON_AVX2(inner_product),
+                                     CRYPTOGEN_ON_NEON(inner_product));
 }
 
 Block inner_product(std::span<const Block> a, std::span<const Block> b) {

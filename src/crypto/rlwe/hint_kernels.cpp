@@ -1,8 +1,6 @@
-#include "base/cpu.h"
+#include "base/dispatch.h"
 #include "crypto/rlwe/hint.h"
 
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "crypto/rlwe/hint_kernels.cpp"
 #include <hwy/foreach_target.h>
@@ -77,20 +75,8 @@ u64 dot_portably(const Hint& hint, const i16* ternary) {
 }  // namespace
 
 std::vector<HintKernel> hint_kernels() {
-  std::vector<HintKernel> found;
-  for ([[maybe_unused]] const VectorTarget target : vector_targets()) {
-#if HWY_TARGETS & HWY_AVX3
-    if (target == VectorTarget::kAvx512) found.push_back({"AVX-512", N_AVX3::dot});
-#endif
-#if HWY_TARGETS & HWY_AVX2
-    if (target == VectorTarget::kAvx2) found.push_back({"AVX2", N_AVX2::dot});
-#endif
-#if HWY_TARGETS & HWY_NEON
-    if (target == VectorTarget::kNeon) found.push_back({"NEON", N_NEON::dot});
-#endif
-  }
-  found.push_back({"portable", dot_portably});
-  return found;
+  return usable_kernels<HintKernel>(dot_portably, CRYPTOGEN_ON_AVX512(dot), CRYPTOGEN_ON_AVX2(dot),
+                                    CRYPTOGEN_ON_NEON(dot));
 }
 
 }  // namespace cryptogen::rlwe

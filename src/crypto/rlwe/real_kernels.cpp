@@ -1,9 +1,7 @@
 #include "crypto/rlwe/real_kernels.h"
 
-#include "base/cpu.h"
+#include "base/dispatch.h"
 
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "crypto/rlwe/real_kernels.cpp"
 #include <hwy/foreach_target.h>
@@ -84,20 +82,9 @@ void multiply_block_portably(const double* left, const double* right, size_t ter
 }  // namespace
 
 std::vector<RealKernel> real_kernels() {
-  std::vector<RealKernel> found;
-  for ([[maybe_unused]] const VectorTarget target : vector_targets()) {
-#if HWY_TARGETS & HWY_AVX3
-    if (target == VectorTarget::kAvx512) found.push_back({"AVX-512", N_AVX3::multiply_block});
-#endif
-#if HWY_TARGETS & HWY_AVX2
-    if (target == VectorTarget::kAvx2) found.push_back({"AVX2", N_AVX2::multiply_block});
-#endif
-#if HWY_TARGETS & HWY_NEON
-    if (target == VectorTarget::kNeon) found.push_back({"NEON", N_NEON::multiply_block});
-#endif
-  }
-  found.push_back({"portable", multiply_block_portably});
-  return found;
+  return usable_kernels<RealKernel>(multiply_block_portably, CRYPTOGEN_ON_AVX512(multiply_block),
+                                    CRYPTOGEN_ON_AVX2(multiply_block),
+                                    CRYPTOGEN_ON_NEON(multiply_block));
 }
 
 }  // namespace cryptogen::rlwe

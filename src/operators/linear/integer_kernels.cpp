@@ -3,10 +3,8 @@
 #include <array>
 #include <cstring>
 
-#include "base/cpu.h"
+#include "base/dispatch.h"
 
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "operators/linear/integer_kernels.cpp"
 #include <hwy/foreach_target.h>
@@ -119,20 +117,9 @@ void split_into_limbs(std::span<const u64> shares, std::span<i16> limbs) {
 }
 
 std::vector<IntegerKernel> integer_kernels() {
-  std::vector<IntegerKernel> found;
-  for ([[maybe_unused]] const VectorTarget target : vector_targets()) {
-#if HWY_TARGETS & HWY_AVX3
-    if (target == VectorTarget::kAvx512) found.push_back({"AVX-512", N_AVX3::multiply_tile});
-#endif
-#if HWY_TARGETS & HWY_AVX2
-    if (target == VectorTarget::kAvx2) found.push_back({"AVX2", N_AVX2::multiply_tile});
-#endif
-#if HWY_TARGETS & HWY_NEON
-    if (target == VectorTarget::kNeon) found.push_back({"NEON", N_NEON::multiply_tile});
-#endif
-  }
-  found.push_back({"portable", multiply_portably});
-  return found;
+  return usable_kernels<IntegerKernel>(multiply_portably, CRYPTOGEN_ON_AVX512(multiply_tile),
+                                       CRYPTOGEN_ON_AVX2(multiply_tile),
+                                       CRYPTOGEN_ON_NEON(multiply_tile));
 }
 
 }  // namespace cryptogen::linear

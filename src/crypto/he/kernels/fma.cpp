@@ -1,11 +1,8 @@
 // Exact modular arithmetic in double precision, compiled by Highway once for each instruction set.
 
-#include "base/cpu.h"
+#include "base/dispatch.h"
 #include "crypto/he/kernels/targets.h"
 
-// The arithmetic needs a fused multiply-add, and vectors whose size the compiler knows.
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "crypto/he/kernels/fma.cpp"
 #include <hwy/foreach_target.h>
