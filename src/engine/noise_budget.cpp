@@ -6,6 +6,7 @@
 #include "cryptogen/error.h"
 #include "engine/decoder.h"
 #include "engine/matrix_specs.h"
+#include "engine/secure_model.h"
 #include "operators/nonlinear/softmax.h"
 
 namespace cryptogen::engine {
@@ -24,7 +25,7 @@ NoiseBudget::NoiseBudget(const he::Context& context, const linear::Method& metho
     : context_(&context),
       method_(&method),
       config_(&config),
-      packing_(context, config.shape.kv_heads(), config.shape.head_width()),
+      packing_(packing_of(context, config.shape)),
       tail_limit_(attention::tail_noise_limit(context, packing_,
                                               config.shape.blocks * config.shape.group)) {
   // Each refresh costs traffic, so the tails also get half of what a full context leaves unused.

@@ -12,7 +12,7 @@ SecureAttention::SecureAttention(const SecureModel& model, mpc::Party& party,
     : model_(model),
       party_(&party),
       converter_(&converter),
-      packing_(converter.context(), shape().kv_heads(), shape().head_width()),
+      packing_(packing_of(converter.context(), shape())),
       arcc_(converter, packing_),
       budget_(converter.context(), *model.method, *model.config) {
   const he::Noise limit = budget_.tail_limit();

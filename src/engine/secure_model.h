@@ -5,11 +5,15 @@
 
 #include "engine/encoded.h"
 #include "engine/public_prefix.h"
+#include "operators/attention/packing.h"
 
 namespace cryptogen::engine {
 
 /// `context` must outlive it.
 std::unique_ptr<linear::Method> make_method(LinearMethod method, const he::Context& context);
+
+/// How the model's KV cache lies in the slots. Throws ModelError if its heads do not fit.
+attention::Packing packing_of(const he::Context& context, const model::Shape& shape);
 
 /// The rotations that the secure engine needs keys for.
 std::vector<size_t> rotation_steps(const he::Context& context, const linear::Method& method,

@@ -11,7 +11,7 @@ namespace cryptogen::protocol {
 Room::Room(const model::Config& config, LinearMethod linear) {
   const model::Shape& shape = config.shape;
   const he::Context context;
-  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
+  const attention::Packing packing = engine::packing_of(context, shape);
   // One key relinearises and the others rotate. Each is a sample for each limb, one limb longer.
   const size_t switching_keys =
       1 + engine::rotation_steps(context, *engine::make_method(linear, context), shape).size();

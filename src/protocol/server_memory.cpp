@@ -15,7 +15,7 @@ ServerMemory estimate_server_memory(const model::Config& config, LinearMethod li
   constexpr u64 kConnection = u64{170} << 20;
   constexpr u64 kWorkingSet = u64{450} << 20;
   const he::Context context;
-  const attention::Packing packing(context, shape.kv_heads(), shape.head_width());
+  const attention::Packing packing = engine::packing_of(context, shape);
   const size_t spans = attention::KvCache::most_segments(shape.context);
   // A step's weights, on their way to meet the values.
   const u64 uploads =
