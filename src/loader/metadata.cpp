@@ -9,6 +9,7 @@
 #include "model/checkpoint/generation_config.h"
 #include "model/checkpoint/model_file.h"
 #include "model/family/family.h"
+#include "model/hub/cache.h"
 #include "protocol/messages.h"
 
 namespace cryptogen::api {

@@ -55,13 +55,25 @@ bool try_lock(const os::Descriptor& descriptor, const fs::path& path) {
   return ::fstat(descriptor.get(), &status) == 0 && status.st_nlink > 0;
 }
 
+constexpr std::string_view kFolderPrefix = "models--";
+
 std::string folder_name(std::string_view id) {
-  std::string name = fmt::format("models--{}", id);
+  std::string name = fmt::format("{}{}", kFolderPrefix, id);
   if (const size_t slash = name.find('/'); slash != std::string::npos) name.replace(slash, 1, "--");
   return name;
 }
 
 }  // namespace
+
+std::optional<std::string> id_of_snapshot(const fs::path& folder) {
+  std::string id = folder.parent_path().parent_path().filename();
+  if (folder.parent_path().filename() != "snapshots" || !id.starts_with(kFolderPrefix)) {
+    return std::nullopt;
+  }
+  id.erase(0, kFolderPrefix.size());
+  if (const size_t slash = id.find("--"); slash != std::string::npos) id.replace(slash, 2, "/");
+  return id;
+}
 
 Cache::Cache(const fs::path& root, std::string_view id)
     : folder_(root / folder_name(id)), locks_(root / ".locks" / folder_name(id)) {}

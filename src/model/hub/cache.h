@@ -57,6 +57,9 @@ class Cache {
   std::filesystem::path locks_;
 };
 
+/// The model's id, if `folder` is a snapshot in such a cache. It is a path without a last slash.
+std::optional<std::string> id_of_snapshot(const std::filesystem::path& folder);
+
 /// A blob on its way in. What has arrived outlives the process, so the next one can resume.
 class PartialBlob {
  public:

@@ -199,14 +199,4 @@ fs::path locate(const std::string& folder_or_id, Need need, const HubOptions& op
   }
 }
 
-std::optional<std::string> id_of_snapshot(const std::filesystem::path& folder) {
-  constexpr std::string_view kPrefix = "models--";
-  std::string id = folder.parent_path().parent_path().filename();
-  if (folder.parent_path().filename() != "snapshots" || !id.starts_with(kPrefix))
-    return std::nullopt;
-  id.erase(0, kPrefix.size());
-  if (const size_t slash = id.find("--"); slash != std::string::npos) id.replace(slash, 2, "/");
-  return id;
-}
-
 }  // namespace cryptogen::model

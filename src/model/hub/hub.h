@@ -1,7 +1,6 @@
 #pragma once
 
 #include <filesystem>
-#include <optional>
 #include <string>
 
 #include "cryptogen/progress.h"
@@ -24,8 +23,5 @@ enum class Need {
 /// Error if the cache cannot be written.
 std::filesystem::path locate(const std::string& folder_or_id, Need need, const HubOptions& options,
                              const Progress& progress = {});
-
-/// The model's id, if `folder` is a snapshot in such a cache. It is a path without a last slash.
-std::optional<std::string> id_of_snapshot(const std::filesystem::path& folder);
 
 }  // namespace cryptogen::model
