@@ -27,10 +27,6 @@ double fixed_against_float(const model::Weights& weights, const Tokens& tokens) 
   return std::max(with(LinearMethod::kPrepared), with(LinearMethod::kPaper));
 }
 
-void scale(Matrix<float>& matrix, float factor) {
-  for (float& value : matrix.values()) value *= factor;
-}
-
 TEST(FloatEngine, TheCacheChangesNothing) {
   model::Shape shape = kTinyShape;
   shape.context = 530;  // more than one chunk
@@ -74,7 +70,7 @@ TEST(FixedEngine, HonoursEveryOptionAndShape) {
 TEST(Bounds, AreReachedButNotPassedByTheWorstTokens) {
   model::Weights weights = test::tiny_weights();
   weights.untied_head = weights.token_embedding;
-  scale(weights.position_embedding, 0);
+  test::scale(weights.position_embedding, 0);
   const Matrix<float> qkv = model::fold_block(weights, 0)[model::kQkv].weight;
   Tokens tokens;
   double reached = 0;
@@ -129,23 +125,24 @@ TEST(Bounds, AModelPastTheFormatsIsRefusedByLayer) {
     return "accepted";
   };
   EXPECT_TRUE(refusal([](auto& w) {
-                scale(w.blocks[1][model::kMlpOut].weight, 1e7F);
+                test::scale(w.blocks[1][model::kMlpOut].weight, 1e7F);
               }).starts_with("h.1.mlp.c_proj "));
   EXPECT_TRUE(refusal([](auto& w) {
-                scale(w.blocks[0][model::kQkv].weight, 1e3F);
+                test::scale(w.blocks[0][model::kQkv].weight, 1e3F);
               }).starts_with("a score of h.0.attn "));
   EXPECT_TRUE(refusal([](auto& w) {
-                scale(w.blocks[1][model::kMlpIn].weight, 3e38F);
+                test::scale(w.blocks[1][model::kMlpIn].weight, 3e38F);
               }).starts_with("h.1.mlp.c_fc "));
   EXPECT_TRUE(refusal([](auto& w) { w.final_norm.gain[0] = 1e8F; }).starts_with("lm_head "));
-  EXPECT_TRUE(refusal([](auto& w) { scale(w.position_embedding, 1e9F); }).starts_with("wpe "));
+  EXPECT_TRUE(
+      refusal([](auto& w) { test::scale(w.position_embedding, 1e9F); }).starts_with("wpe "));
   EXPECT_TRUE(refusal([](auto& w) { w.token_embedding(5, 5) = 1100; }).starts_with("wte "));
 }
 
 TEST(Bounds, LeaveRoomForThePreparedLayersErrors) {
   // With no weights in it, a matrix's output is its error alone. Its range is set here.
   model::Weights weights = test::tiny_weights();
-  scale(weights.blocks[1][model::kMlpOut].weight, 0);
+  test::scale(weights.blocks[1][model::kMlpOut].weight, 0);
   std::ranges::fill(weights.blocks[1][model::kMlpOut].bias, 0);
   model::Quantised model = model::quantise(weights);
   std::vector<model::Ranges> ranges = model.formats.ranges();

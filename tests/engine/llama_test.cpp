@@ -17,10 +17,6 @@ namespace {
 
 using test::kTinyLlamaShape;
 
-void multiply_by(Matrix<float>& matrix, float factor) {
-  for (float& value : matrix.values()) value *= factor;
-}
-
 TEST(Llama, FixedAgreesWithFloatInEveryForm) {
   std::vector<model::Shape> shapes(3, kTinyLlamaShape);
   shapes[1].group = 1;
@@ -102,7 +98,7 @@ TEST(Llama, AnOutlyingBlockGetsTheWidestRangeAndStaysAccurate) {
 TEST(Llama, ItsBoundsHoldAgainstASearchAndEachIsChecked) {
   for (const float factor : {1.0F, 100.0F}) {
     model::Weights weights = test::tiny_llama();
-    multiply_by(weights.blocks[1][model::kMlpOut].weight, factor);
+    test::scale(weights.blocks[1][model::kMlpOut].weight, factor);
     const model::Quantised model = model::quantise(weights);
     test::BoundSearch search(model, 1);
     search.run(150);
@@ -122,7 +118,7 @@ TEST(Llama, WhatCannotBeBoundedIsRefusedByName) {
   const auto expect_refusal = [](model::MatrixKind kind, float factor, LinearMethod method,
                                  const std::vector<std::string>& words) {
     model::Weights weights = test::tiny_llama();
-    multiply_by(weights.blocks[1][kind].weight, factor);
+    test::scale(weights.blocks[1][kind].weight, factor);
     test::expect_error<ModelError>([&] { model::quantise(weights, method); }, words);
   };
   constexpr LinearMethod kPrepared = LinearMethod::kPrepared;
@@ -138,9 +134,9 @@ TEST(Llama, WhatCannotBeBoundedIsRefusedByName) {
                                  {"lm_head", "--linear paper"});
 
   model::Weights faint = test::tiny_llama();
-  multiply_by(faint.blocks[1][model::kMlpOut].weight, 1000);
+  test::scale(faint.blocks[1][model::kMlpOut].weight, 1000);
   faint.config.epsilon = 1e-9;
-  multiply_by(faint.token_embedding, 1e-3F);
+  test::scale(faint.token_embedding, 1e-3F);
   test::expect_error<ModelError>([&] { model::quantise(faint); }, {"embed_tokens is too small"});
 }
 

@@ -13,14 +13,10 @@ namespace {
 
 using test::kTinyShape;
 
-void amplify(Matrix<float>& matrix, float factor) {
-  for (float& value : matrix.values()) value *= factor;
-}
-
 TEST(Quantise, AnOutlyingBlockWidensNoOtherBlocksProducts) {
   Weights weights = test::tiny_weights();
   const std::vector<Ranges> usual = quantise(weights).formats.ranges();
-  amplify(weights.blocks[1][kMlpOut].weight, 1024);
+  test::scale(weights.blocks[1][kMlpOut].weight, 1024);
   const std::vector<Ranges> ranges = quantise(weights).formats.ranges();
   EXPECT_EQ(ranges[0], usual[0]);
   EXPECT_GE(ranges[1][kMlpOut], usual[1][kMlpOut] + 9);

@@ -223,11 +223,15 @@ model::Weights tiny_llama(const model::Shape& shape, u64 seed) {
   return weights;
 }
 
+void scale(Matrix<float>& matrix, float factor) {
+  for (float& value : matrix.values()) value *= factor;
+}
+
 model::Weights tiny_llama_with_outlier() {
   model::Weights weights = tiny_llama();
   model::Block& block = weights.blocks.back();
-  for (float& value : block[model::kMlpIn].weight.values()) value *= 4;
-  for (float& value : block[model::kMlpOut].weight.values()) value *= 1280;
+  scale(block[model::kMlpIn].weight, 4);
+  scale(block[model::kMlpOut].weight, 1280);
   return weights;
 }
 

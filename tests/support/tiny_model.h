@@ -32,6 +32,8 @@ constexpr model::Shape kTinyLlamaShape{.vocabulary = 300,
 /// markers are its last two tokens.
 model::Weights tiny_llama(const model::Shape& shape = kTinyLlamaShape, u64 seed = 1);
 
+void scale(Matrix<float>& matrix, float factor);
+
 /// Like SmolLM2-1.7B: the output of its last block's MLP may pass 2^21, far beyond any other's.
 model::Weights tiny_llama_with_outlier();
 
