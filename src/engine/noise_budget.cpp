@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "crypto/convert/products.h"
+#include "crypto/convert/squares.h"
 #include "cryptogen/error.h"
 #include "engine/decoder.h"
 #include "engine/matrix_specs.h"
@@ -57,7 +58,7 @@ he::Noise NoiseBudget::of(Step step, attention::Switching switching) const {
     scores += each.tokens * shape.heads * each.spans * attention::kSegmentTokens;
   }
   const he::Noise softmax = nonlinear::Softmax::noise(*context_, scores);
-  const he::Noise norm = convert::inner_products_noise(*context_, tokens, shape.width);
+  const he::Noise norm = convert::squares_noise(*context_, tokens, shape.width);
   const he::Noise swiglu = config_->is_gated()
                                ? convert::inner_products_noise(*context_, tokens * shape.inner, 2)
                                : he::Noise{};

@@ -40,32 +40,36 @@ std::vector<Return> returns_for(size_t slots, size_t rows, size_t length) {
 
 }  // namespace
 
-mpc::Words inner_products(const mpc::Party& party, ShareConverter& converter,
-                          std::span<const u64> values, size_t length, Plain plain) {
-  const he::Context& context = converter.context(plain);
-  mpc::Words sums(values.size() / length);
-  const std::vector<Return> returns = returns_for(context.slots(), sums.size(), length);
-
+InnerProducts::InnerProducts(const mpc::Party& party, ShareConverter& converter,
+                             std::span<const u64> values, size_t length, Plain plain)
+    : converter_(&converter), values_(values), length_(length), plain_(plain) {
+  const std::vector<Return> returns =
+      returns_for(converter.context().slots(), values.size() / length, length);
   const ShareConverter::Pack pack = [&](size_t upload, he::Slots& slots) {
     const Return& part = *std::ranges::upper_bound(returns, upload, {}, &Return::end_upload);
     part.pack(values, length, upload - part.first_upload, slots);
   };
-  const std::vector<he::Ciphertext> uploads =
+  uploads_ =
       converter.to_ciphertexts(returns.back().end_upload(), party.is_client() ? pack : nullptr,
                                converter.symmetry_for(returns.back().slots_used()), plain);
+}
 
+mpc::Words InnerProducts::finish() && {
+  const he::Context& context = converter_->context(plain_);
+  mpc::Words sums(values_.size() / length_);
+  const std::vector<Return> returns = returns_for(context.slots(), sums.size(), length_);
   const auto multiply = [&](const he::Evaluator& evaluator, size_t index) {
     const Return& part = returns[index];
     he::CiphertextVector theirs(context, part.uploads, context.limbs());
-    for (size_t i = 0; i < part.uploads; ++i) theirs.set(i, uploads[part.first_upload + i]);
+    for (size_t i = 0; i < part.uploads; ++i) theirs.set(i, uploads_[part.first_upload + i]);
     const he::PlaintextMatrix own(context, context.encoder(), 1, part.uploads,
                                   [&](size_t /*sum*/, size_t upload, std::span<u64> slots) {
                                     std::ranges::fill(slots, 0);
-                                    part.pack(values, length, upload, slots);
+                                    part.pack(values_, length_, upload, slots);
                                   });
     return std::move(evaluator.multiply(own, {&theirs, 1}).front());
   };
-  const mpc::Ring ring = converter.ring(plain);
+  const mpc::Ring ring = converter_->ring(plain_);
   const auto fold = [&](size_t index, const he::Slots& slots) {
     const Return& part = returns[index];
     for (size_t row = 0; row < part.rows; ++row) {
@@ -73,7 +77,7 @@ mpc::Words inner_products(const mpc::Party& party, ShareConverter& converter,
       for (size_t i = 0; i < part.width; ++i) sum = ring.add(sum, slots[row * part.width + i]);
     }
   };
-  converter.to_shares(returns.size(), multiply, fold, plain);
+  converter_->to_shares(returns.size(), multiply, fold, plain_);
   return sums;
 }
 
@@ -96,7 +100,8 @@ mpc::Shares multiply(const mpc::Party& party, ShareConverter& converter, const m
     pairs[2 * i + 1 - place_of_x] = y.values[i];
   });
   const mpc::Ring ring = converter.ring();
-  mpc::Shares product{ring, x.fraction + y.fraction, inner_products(party, converter, pairs, 2)};
+  mpc::Shares product{ring, x.fraction + y.fraction,
+                      InnerProducts(party, converter, pairs, 2).finish()};
   for_each_index(x.size(), [&](size_t i) {
     product.values[i] = ring.add(product.values[i], ring.multiply(x.values[i], y.values[i]));
   });

@@ -14,11 +14,24 @@ namespace cryptogen::convert {
 /// The client uploads its rows. The server multiplies them by its own, as plaintexts, sums what it
 /// can within the slots, and returns that through the Sanitiser.
 /// Error: none. Cost: an upload for each 8,192 values, of which the last may be short, and a return
-/// for each 8,192 rows. Rounds: 2.
-mpc::Words inner_products(const mpc::Party& party, ShareConverter& converter,
-                          std::span<const u64> values, size_t length, Plain plain = Plain::kMain);
+/// for each 8,192 rows. Rounds: 2, one for each call, so that several can share them.
+class InnerProducts {
+ public:
+  /// Uploads. `converter` and `values` must outlive it.
+  InnerProducts(const mpc::Party& party, ShareConverter& converter, std::span<const u64> values,
+                size_t length, Plain plain = Plain::kMain);
 
-/// A bound on the noise that it returns.
+  mpc::Words finish() &&;
+
+ private:
+  ShareConverter* converter_;
+  std::span<const u64> values_;
+  size_t length_;
+  Plain plain_;
+  std::vector<he::Ciphertext> uploads_;
+};
+
+/// A bound on the noise that they return.
 he::Noise inner_products_noise(const he::Context& context, size_t rows, size_t length);
 
 /// x times y, element by element. Its cross terms are inner products of length 2.

@@ -35,6 +35,7 @@ ShareConverter::ShareConverter(net::Link& link, const he::Context& context,
     : link_(&link),
       context_(&context),
       powers_(context.parameters().with_plain(kPowersModulus), context.kernels()),
+      cofactor_(context.parameters().with_plain(kCofactorModulus), context.kernels()),
       steps_(steps.begin(), steps.end()) {}
 
 he::Symmetry ShareConverter::symmetry_for(size_t slots) const {

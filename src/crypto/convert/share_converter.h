@@ -16,8 +16,11 @@ namespace cryptogen::convert {
 constexpr u64 kPowersModulus = 190'274'191'361;
 constexpr int kExponentBits = 13;
 
-/// Which of the two plaintext moduli a ciphertext has. They share the keys and the flood's account.
-enum class Plain : u8 { kMain, kPowers };
+/// A third, which is also such a prime. Its product with p is just over 2^60, for sums of squares.
+constexpr u64 kCofactorModulus = 4'423'681;
+
+/// Which plaintext modulus a ciphertext has. They share the keys and the flood's account.
+enum class Plain : u8 { kMain, kPowers, kCofactor };
 
 /// The conversions between shares modulo p and ciphertexts.
 ///
@@ -35,7 +38,8 @@ class ShareConverter {
   virtual ~ShareConverter() = default;
 
   const he::Context& context(Plain plain = Plain::kMain) const {
-    return plain == Plain::kMain ? *context_ : powers_;
+    if (plain == Plain::kMain) return *context_;
+    return plain == Plain::kPowers ? powers_ : cofactor_;
   }
   net::Link& link() { return *link_; }
   Meter& meter() { return link_->meter(); }
@@ -99,6 +103,7 @@ class ShareConverter {
   net::Link* link_;
   const he::Context* context_;
   he::Context powers_;
+  he::Context cofactor_;
   std::set<size_t> steps_;
 };
 

@@ -10,9 +10,8 @@ constexpr int kSquareBits = 60;
 
 /// How sums of squares are worked out.
 enum class Squaring : u8 {
-  kByOt,   ///< modulo small factors alone. Cost: 65 OTs and 400 bits. Rounds: 1.
-  kByBfv,  ///< modulo p by `inner_products`, and the rest by OT. Cost: those, 23 OTs and 132 bits.
-           ///< Rounds: 3.
+  kByOt,   ///< modulo small factors. Cost: 65 OTs and 400 bits. Rounds: 1.
+  kByBfv,  ///< modulo p and kCofactorModulus. Cost: InnerProducts for each. Rounds: 2.
 };
 
 /// The one that sends less for so many elements. A few would leave their ciphertexts nearly empty.
@@ -26,5 +25,8 @@ mpc::Ring square_ring(Squaring squaring);
 /// theorem joins its factors. Error: none.
 mpc::Shares sum_of_squares(mpc::Party& party, ShareConverter& converter, const mpc::Shares& x,
                            size_t length);
+
+/// A bound on the noise that it returns.
+he::Noise squares_noise(const he::Context& context, size_t rows, size_t length);
 
 }  // namespace cryptogen::convert

@@ -46,10 +46,11 @@ mpc::Shares Exponential::operator()(mpc::Party& party, convert::ShareConverter& 
     parts[i] = tables_->of_part[parts[i]] * power % kPowersModulus;
   });
   constexpr auto kPlain = convert::Plain::kPowers;
-  mpc::Shares terms = truncate(party,
-                               {converter.ring(kPlain), kProductFraction,
-                                inner_products(party, converter, parts, 1, kPlain)},
-                               kFraction, mpc::Ring::power_of_two(kTermBits));
+  mpc::Shares terms =
+      truncate(party,
+               {converter.ring(kPlain), kProductFraction,
+                convert::InnerProducts(party, converter, parts, 1, kPlain).finish()},
+               kFraction, mpc::Ring::power_of_two(kTermBits));
 
   party.add_constant(d, -1);
   terms = select(party, is_negative(party, narrow(std::move(d), bits + 1)), std::move(terms));

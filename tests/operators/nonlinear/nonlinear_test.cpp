@@ -176,6 +176,25 @@ TEST(SumOfSquares, HoldsBothWaysUpToTheLargestSum) {
   });
 }
 
+TEST(SumOfSquares, ByBfvTakesTwoRoundsAndStaysWithinItsNoise) {
+  constexpr size_t kRows = 13;
+  constexpr size_t kLength = 701;
+  with_converter([&](Party& party, convert::ShareConverter& converter) {
+    const mpc::Shares x =
+        share(party, Integers(kRows * kLength), convert::square_ring(convert::Squaring::kByBfv));
+    party.link().exchange({}, 0);
+    const u64 before = party.link().traffic().rounds;
+    sum_of_squares(party, converter, x, kLength);
+    if (party.is_client()) {
+      EXPECT_EQ(party.link().traffic().rounds - before, 2);
+    } else {
+      EXPECT_LE(dynamic_cast<test::AuditedConverter&>(converter).spent().variance,
+                1.001 * convert::squares_noise(converter.context(), kRows, kLength).variance)
+          << "the sanitiser's own encryptions add a little";
+    }
+  });
+}
+
 TEST(LayerNorm, HoldsFromZeroToTheLargestNorm) {
   constexpr size_t kWidth = 96;
   constexpr int kNormBits = 20;
