@@ -3,8 +3,9 @@
 #include "crypto/convert/share_converter.h"
 #include "crypto/mpc/party.h"
 
-// Products of shared values modulo p, made only once their operands exist. A pad that was encrypted
-// ahead of its use, as in a stock of Beaver's triples, would let a server that cheats cancel it.
+// Products of shared values under BFV, made only once their operands exist. A pad that was
+// encrypted ahead of its use, as in a stock of Beaver's triples, would let a server that cheats
+// cancel it.
 
 namespace cryptogen::convert {
 

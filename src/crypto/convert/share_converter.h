@@ -16,13 +16,13 @@ namespace cryptogen::convert {
 constexpr u64 kPowersModulus = 190'274'191'361;
 constexpr int kExponentBits = 13;
 
-/// A third, which is also such a prime. Its product with p is just over 2^60, for sums of squares.
+/// A third, also prime and 1 modulo 2^14. Times p it is just over 2^60, for sums of squares.
 constexpr u64 kCofactorModulus = 4'423'681;
 
 /// Which plaintext modulus a ciphertext has. They share the keys and the flood's account.
 enum class Plain : u8 { kMain, kPowers, kCofactor };
 
-/// The conversions between shares modulo p and ciphertexts.
+/// The conversions between shares modulo p, or another of those, and ciphertexts.
 ///
 /// Both parties run the same code against this interface. The client's ciphertexts are empty and
 /// carry only their noise bounds, and what takes an Evaluator runs on the server alone.
