@@ -2,6 +2,7 @@
 
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/parallel_for.h>
+#include <oneapi/tbb/task_group.h>
 
 #include <algorithm>
 #include <atomic>
@@ -51,7 +52,9 @@ void spread(size_t count, const std::function<void(const Range&)>& run) {
 }
 #else
 void spread(size_t count, const std::function<void(const Range&)>& run) {
-  tbb::parallel_for(Range(0, count), run);
+  // By default, an error in an outer loop would make this one return as if it had run whole.
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  tbb::parallel_for(Range(0, count), run, context);
 }
 #endif
 

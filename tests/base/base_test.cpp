@@ -81,6 +81,21 @@ TEST(Parallel, VisitsEveryIndexAndPassesErrorsOn) {
   EXPECT_THROW(parallel_for(8, [](size_t) { throw InputError("no"); }), InputError);
 }
 
+TEST(Parallel, AnInnerLoopRunsWholeThoughAnotherBodyThrows) {
+  std::atomic<size_t> cut_short = 0;
+  const auto loop = [&] {
+    for (size_t i = 0; i < 1000; ++i) {
+      std::atomic<size_t> visited = 0;
+      parallel_for(2, [&](size_t) { ++visited; });
+      if (visited != 2) ++cut_short;
+    }
+  };
+  for (size_t trial = 0; trial < 50; ++trial) {
+    EXPECT_THROW(in_parallel(loop, [] { throw InputError("no"); }), InputError);
+  }
+  EXPECT_EQ(cut_short, 0);
+}
+
 TEST(Floats, MatchTheStandardLibraryAtEveryLength) {
   for (size_t size = 1; size < 70; ++size) {
     std::vector<float> values(size);
