@@ -1,5 +1,7 @@
 #pragma once
 
+#include "base/integers.h"
+
 // Marks a function whose plain loops the compiler vectorises once for each level of x86-64. The
 // loader picks the best that the processor has. Such a function must not throw.
 //
@@ -10,3 +12,15 @@
 #else
 #define CRYPTOGEN_VECTORISED
 #endif
+
+namespace cryptogen {
+
+/// Calls `body(0)` to `body(count - 1)` as such a loop. No call may touch what another writes.
+template <class Body>
+[[gnu::flatten]] CRYPTOGEN_VECTORISED void for_indices(size_t count, const Body& body) {
+  const Body own = body;  // A local copy's captures stay in registers.
+#pragma GCC ivdep
+  for (size_t i = 0; i < count; ++i) own(i);
+}
+
+}  // namespace cryptogen

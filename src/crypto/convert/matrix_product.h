@@ -38,7 +38,7 @@ class MatrixProduct {
   std::span<const u64> of_server(const mpc::Words& own) const;
 
   bool is_client_;
-  mpc::Ring ring_;
+  const he::Context* context_;
   ProductShape shape_;
   mpc::Words x_;
   mpc::Words y_;

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "base/parallel.h"
+#include "base/vectorise.h"
 
 namespace cryptogen::mpc {
 namespace {
@@ -22,12 +23,33 @@ struct Binary {
   u64 from_random(u64 low, u64 /*high*/) const { return low & mask; }
 };
 
+// The same for an odd modulus of up to 32 bits, since vectors have no wider product.
+struct SmallOdd {
+  u32 modulus;
+
+  u64 add(u64 a, u64 b) const { return subtract(a + b, modulus); }
+  u64 subtract(u64 a, u64 b) const { return a - b + (modulus & -((a - b) >> 63)); }
+  u64 from_random(u64 low, u64 high) const {
+    const auto times = [this](u64 word, u64 carry) {
+      const u64 middle = ((word & low_mask(32)) * modulus + carry) >> 32;
+      return ((word >> 32) * modulus + middle) >> 32;
+    };
+    return times(high, times(low, 0));
+  }
+};
+
+// Calls body(arithmetic, i) for each i under `count`; see `for_indices`.
 template <class Body>
-void with_arithmetic(Ring ring, Body body) {
-  if (ring.is_odd()) {
-    body(ring);
+void for_elements(Ring ring, size_t count, Body body) {
+  const auto with = [&](auto arithmetic) {
+    for_indices(count, [=](size_t i) { body(arithmetic, i); });
+  };
+  if (!ring.is_odd()) {
+    with(Binary{low_mask(ring.bits())});
+  } else if (ring.bits() <= 32) {
+    with(SmallOdd{static_cast<u32>(ring.modulus())});
   } else {
-    body(Binary{low_mask(ring.bits())});
+    with(ring);
   }
 }
 
@@ -55,16 +77,14 @@ class Pending {
       std::array<Block, kPiece> one;
       std::array<u64, kPiece> masked;
       hash.pads(zero, sender.delta(), zero, {one.data(), size});
-      with_arithmetic(ring_, [&, size, offers = &offers_[first], if_zero = &if_zero_[first],
-                              if_one = &if_one_[first]](const auto ring) {
-        for (size_t i = 0; i < size; ++i) {
-          const u64 minus_m0 = ring.subtract(0, ring.from_random(zero[i].lo, zero[i].hi));
-          const u64 m1 = ring.from_random(one[i].lo, one[i].hi);
-          masked[i] = ring.subtract(offers[i], ring.add(m1, minus_m0));
-          if_zero[i] = minus_m0;
-          if_one[i] = m1;
-        }
-      });
+      for_elements(
+          ring_, size,
+          [m0 = zero.data(), m1 = one.data(), out = masked.data(), offers = &offers_[first],
+           if_zero = &if_zero_[first], if_one = &if_one_[first]](auto ring, size_t i) {
+            if_zero[i] = ring.subtract(0, ring.from_random(m0[i].lo, m0[i].hi));
+            if_one[i] = ring.from_random(m1[i].lo, m1[i].hi);
+            out[i] = ring.subtract(offers[i], ring.add(if_one[i], if_zero[i]));
+          });
       pack(std::span(masked).first(size), ring_.bits(),
            packed_part(message, first, size, ring_.bits()));
     };
@@ -75,16 +95,16 @@ class Pending {
     message = message.last(packed_size(choices_.size(), 1));
     const auto mask = [&](ot::Hash& hash, size_t first, size_t size, std::span<Block> chosen) {
       std::array<u8, kPiece> d;
-      std::ranges::transform(
-          chosen, choices_.subspan(first), d.begin(),
-          [](const Block& cot, u8 x) { return static_cast<u8>(choice_of(cot) ^ x); });
-      hash.pads(chosen, chosen);
-      with_arithmetic(ring_, [&, size, out = &result_[first]](const auto ring) {
-        for (size_t i = 0; i < size; ++i) {
-          const u64 mc = ring.from_random(chosen[i].lo, chosen[i].hi);
-          out[i] = pick(d[i], mc, ring.subtract(0, mc));
-        }
+      for_indices(size, [cots = chosen.data(), x = &choices_[first], out = d.data()](size_t i) {
+        out[i] = choice_of(cots[i]) ^ x[i];
       });
+      hash.pads(chosen, chosen);
+      for_elements(
+          ring_, size,
+          [pads = chosen.data(), flips = d.data(), out = &result_[first]](auto ring, size_t i) {
+            const u64 mc = ring.from_random(pads[i].lo, pads[i].hi);
+            out[i] = pick(flips[i], mc, ring.subtract(0, mc));
+          });
       pack(std::span(d).first(size), 1, packed_part(message, first, size, 1));
     };
     receiver.next({choices_.size(), kPiece}, mask);
@@ -111,19 +131,19 @@ class Pending {
     std::array<u64, kReadAtOnce> masked;
     Reader reader(bytes);
     read_elements(reader, ring_, std::span(masked).first(size));
-    with_arithmetic(ring_, [&, size, x = &choices_[first], out = &result_[first]](const auto ring) {
-      for (size_t i = 0; i < size; ++i) out[i] = ring.add(out[i], pick(x[i], 0, masked[i]));
-    });
+    for_elements(ring_, size,
+                 [x = &choices_[first], e = masked.data(), out = &result_[first]](
+                     auto ring, size_t i) { out[i] = ring.add(out[i], pick(x[i], 0, e[i])); });
   }
 
   void add_as_sender(std::span<const u8> bytes, size_t first, size_t size) {
     std::array<u8, kReadAtOnce> d;
     Reader(bytes).get_packed(std::span(d).first(size), 1);
-    with_arithmetic(ring_, [&, size, if_zero = &if_zero_[first], if_one = &if_one_[first],
-                            out = &result_[first]](const auto ring) {
-      for (size_t i = 0; i < size; ++i)
-        out[i] = ring.add(out[i], pick(d[i], if_zero[i], if_one[i]));
-    });
+    for_elements(ring_, size,
+                 [flips = d.data(), if_zero = &if_zero_[first], if_one = &if_one_[first],
+                  out = &result_[first]](auto ring, size_t i) {
+                   out[i] = ring.add(out[i], pick(flips[i], if_zero[i], if_one[i]));
+                 });
   }
 
   Ring ring_;

@@ -10,8 +10,9 @@ namespace {
 
 using ot::Block;
 
-// The elements that a thread takes at a time. Both parties must agree on it.
-constexpr size_t kGarbledAtOnce = 8;
+// The elements that a thread takes at a time, whose gates fill the hash's vectors. Both parties
+// must agree on it.
+constexpr size_t kGarbledAtOnce = 16;
 
 // A label for each wire and element: the one for 0 at the garbler, and the one in use at the
 // evaluator. A label's lowest bit is its colour. The evaluator's label is zero on the wires whose

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "base/secret.h"
+#include "base/vectorise.h"
 
 namespace cryptogen::mpc {
 namespace {
@@ -26,6 +27,27 @@ u64 row_at(std::span<const u8> bytes, size_t position, int width) {
     std::memcpy(&word, from.data(), from.size());
   }
   return word >> position % 8 & low_mask(width);
+}
+
+// A block pads two words of a list.
+u64 half_of(const Block& block, size_t word) { return word % 2 == 0 ? block.lo : block.hi; }
+
+// Adds one place's pads to one word of each list. `rows` are those whose index has that bit, and a
+// flip swaps the two pads.
+CRYPTOGEN_VECTORISED void add_pads(std::span<u64> words, size_t word, const Block* zero,
+                                   const Block* one, u64 rows, const u64* flips, int place) {
+  for (size_t i = 0; i < words.size(); ++i) {
+    const u64 first = half_of(zero[i], word);
+    words[i] ^= first ^ ((first ^ half_of(one[i], word)) & (rows ^ -(flips[i] >> place & 1)));
+  }
+}
+
+CRYPTOGEN_VECTORISED void add_choices(std::span<u64> flips, const Block* cots, int place) {
+  for (size_t i = 0; i < flips.size(); ++i) flips[i] ^= (cots[i].lo & 1) << place;
+}
+
+CRYPTOGEN_VECTORISED void add_blocks(std::span<Block> sums, const Block* terms) {
+  for (size_t i = 0; i < sums.size(); ++i) sums[i] ^= terms[i];
 }
 
 // One table at one party, for the elements that it offers or for those that it chooses.
@@ -64,8 +86,11 @@ class Offerer {
       std::array<u64, kListsAtOnce> own;
       Reader(packed_part(flips, first, count, turn_.places()))
           .get_packed(std::span(own).first(count), turn_.places());
-      write_lists(make_pads(hash, sender.delta(), first, std::span(own).first(count)), first,
-                  std::span(message).subspan(first * bytes, count * bytes));
+      Buffer<u64> words(turn_.table->words() * count);
+      turn_.table->lists(turn_.shares.subspan(first, count), turn_.states.subspan(first, count),
+                         turn_.results.subspan(first, count), words);
+      pad(hash, sender.delta(), first, std::span(own).first(count), words);
+      interleave(words, count, std::span(message).subspan(first * bytes, count * bytes));
     };
     sender.hash().in_pieces(turn_.size(), kListsAtOnce, write);
     cots_ = Buffer<Block>();
@@ -73,45 +98,34 @@ class Offerer {
   }
 
  private:
-  // By block of a list, and then by element.
-  Buffer<Block> make_pads(ot::Hash& hash, const Block& delta, size_t first,
-                          std::span<const u64> flips) {
+  void pad(ot::Hash& hash, const Block& delta, size_t first, std::span<const u64> flips,
+           std::span<u64> words) const {
     const Table& table = *turn_.table;
     const size_t count = flips.size();
     std::array<Block, kListsAtOnce> zero;
     std::array<Block, kListsAtOnce> one;
-    Buffer<Block> pads(turn_.blocks() * count, Block{});
-    std::span<Block> rest = std::span(cots_).subspan(first * turn_.cots_each());
+    std::span<const Block> rest = std::span(cots_).subspan(first * turn_.cots_each());
     for (int place = 0; place < turn_.places(); ++place, rest = rest.subspan(count)) {
-      const auto cots = rest.first(count);
-      for (size_t i = 0; i < count; ++i) cots[i] ^= times(flips[i] >> place & 1, delta);
-      for (size_t b = 0; b < turn_.blocks(); ++b) {
-        hash.pads(cots, delta, {zero.data(), count}, {one.data(), count});
-        const u64 low = table.rows_with(place, 2 * b);
-        const u64 high = 2 * b + 1 < table.words() ? table.rows_with(place, 2 * b + 1) : 0;
-        Block* const out = &pads[b * count];
-        for (size_t i = 0; i < count; ++i) {
-          const Block differ = zero[i] ^ one[i];
-          out[i] ^= zero[i] ^ Block { differ.lo &low, differ.hi &high };
+      for (size_t k = 0; k < table.words(); ++k) {
+        if (k % 2 == 0) {
+          hash.pads(rest.first(count), delta, {zero.data(), count}, {one.data(), count});
         }
+        add_pads(words.subspan(k * count, count), k, zero.data(), one.data(),
+                 table.rows_with(place, k), flips.data(), place);
       }
     }
-    return pads;
   }
 
-  void write_lists(const Buffer<Block>& pads, size_t first, std::span<u8> out) const {
-    const size_t bytes = turn_.table->bytes();
-    const size_t blocks = turn_.blocks();
-    const size_t count = out.size() / bytes;
-    Buffer<u64> list(2 * blocks, 0);
+  // Puts each element's words side by side.
+  static void interleave(std::span<const u64> words, size_t count, std::span<u8> out) {
+    const size_t bytes = out.size() / count;
     // What runs over a list's end is overwritten by the next, or left behind here.
-    Buffer<u8> padded(out.size() + sizeof(Block));
-    for (size_t i = 0; i < count; ++i) {
-      turn_.table->list(turn_.shares[first + i], turn_.states[first + i], turn_.results[first + i],
-                        list);
-      for (size_t b = 0; b < blocks; ++b) {
-        const Block sent = pads[b * count + i] ^ Block { list[2 * b], list[2 * b + 1] };
-        std::memcpy(&padded[i * bytes + b * sizeof sent], &sent, sizeof sent);
+    Buffer<u8> padded(out.size() + sizeof(u64));
+    for (size_t k = words.size() / count; k-- > 0;) {
+      u8* to = &padded[k * sizeof(u64)];
+      for (const u64 word : words.subspan(k * count, count)) {
+        std::memcpy(to, &word, sizeof word);
+        to += bytes;
       }
     }
     std::memcpy(out.data(), padded.data(), out.size());
@@ -133,23 +147,19 @@ class Chooser {
     const size_t blocks = turn_.blocks();
     const auto use = [&](ot::Hash& hash, size_t first, size_t count, std::span<Block> rest) {
       std::array<u64, kListsAtOnce> flips;
-      for (size_t i = 0; i < count; ++i) {
-        flips[i] = indices_[first + i] =
-            turn_.table->index(turn_.shares[first + i], turn_.states[first + i]);
-      }
+      const std::span indices = std::span(indices_).subspan(first, count);
+      turn_.table->indices(turn_.shares.subspan(first), turn_.states.subspan(first), indices);
+      std::ranges::copy(indices, flips.begin());
       std::array<Block, kListsAtOnce> chosen;
-      Buffer<Block> pads(count * blocks, Block{});
+      Buffer<Block> pads(blocks * count, Block{});  // by block of a list, and then by element
       for (int place = 0; place < turn_.places(); ++place, rest = rest.subspan(count)) {
-        for (size_t i = 0; i < count; ++i) flips[i] ^= u64{choice_of(rest[i])} << place;
+        add_choices(std::span(flips).first(count), rest.data(), place);
         for (size_t b = 0; b < blocks; ++b) {
           hash.pads(rest.first(count), {chosen.data(), count});
-          for (size_t i = 0; i < count; ++i) pads[i * blocks + b] ^= chosen[i];
+          add_blocks(std::span(pads).subspan(b * count, count), chosen.data());
         }
       }
-      for (size_t i = 0; i < count; ++i) {
-        turn_.results[first + i] =
-            chosen_row(bytes_of(std::span(pads)), i * blocks * sizeof(Block), first + i);
-      }
+      keep_rows(pads, indices, turn_.results.subspan(first, count));
       pack(std::span(flips).first(count), turn_.places(),
            packed_part(message, first, count, turn_.places()));
     };
@@ -157,15 +167,24 @@ class Chooser {
   }
 
   void open(std::span<const u8> lists) const {
-    for_each_index(turn_.size(), [this, lists, bytes = turn_.table->bytes()](size_t i) {
-      turn_.results[i] ^= chosen_row(lists, i * bytes, i);
+    for_each_index(turn_.size(), [lists, bits = 8 * turn_.table->bytes(), width = turn_.width(),
+                                  indices = indices_.data(), out = turn_.results](size_t i) {
+      out[i] ^= row_at(lists, i * bits + indices[i] * static_cast<size_t>(width), width);
     });
   }
 
  private:
-  u64 chosen_row(std::span<const u8> bytes, size_t list, size_t i) const {
-    return row_at(bytes, 8 * list + indices_[i] * static_cast<size_t>(turn_.width()),
-                  turn_.width());
+  void keep_rows(std::span<const Block> pads, std::span<const u64> indices,
+                 std::span<u64> rows) const {
+    const auto width = static_cast<size_t>(turn_.width());
+    const u64 mask = low_mask(turn_.width());
+    const size_t last = turn_.table->words() - 1;
+    for (size_t i = 0; i < rows.size(); ++i) {
+      const auto word = [&](size_t k) { return half_of(pads[k / 2 * rows.size() + i], k); };
+      const size_t start = indices[i] * width;
+      const u128 both = u128{word(std::min(start / 64 + 1, last))} << 64 | word(start / 64);
+      rows[i] = static_cast<u64>(both >> start % 64) & mask;
+    }
   }
 
   Turn turn_;

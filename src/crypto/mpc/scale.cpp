@@ -1,10 +1,12 @@
 #include "crypto/mpc/scale.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstring>
 
 #include "base/secret.h"
+#include "base/vectorise.h"
 #include "crypto/ot/half_tree.h"
 
 namespace cryptogen::mpc {
@@ -16,33 +18,72 @@ using ot::Block;
 constexpr size_t kDigitBits = 5;
 constexpr size_t kLeaves = size_t{1} << kDigitBits;
 
-// Expands one tree's leaves into rows of `Lane`s, and writes their u and v.
+// A column is one block of every leaf's row.
+using Column = std::array<Block, kLeaves>;
+
+// Writes u and v for the `Lane`s of some columns, as far as they go.
 template <class Lane>
-void sum_rows(ot::Hash& hash, const Block* leaves, std::span<u64> u, std::span<u64> v) {
+CRYPTOGEN_VECTORISED void sum_columns(const Column* columns, std::span<u64> u, std::span<u64> v) {
   using Lanes [[gnu::vector_size(sizeof(Block))]] = Lane;
+  using Pair [[gnu::vector_size(2 * sizeof(Block))]] = Lane;
+  struct Halves {
+    Lanes even, odd;
+  };
   constexpr size_t kLanes = sizeof(Block) / sizeof(Lane);
-  constexpr size_t kColumns = 32;  // blocks of every row at once
-  std::array<Block, kColumns * kLeaves> pads;
-  for (size_t first = 0; first < u.size(); first += kColumns * kLanes) {
-    const size_t columns = std::min(kColumns, ceil_div(u.size() - first, kLanes));
-    hash.apply({leaves, 0, pads.data(), kLeaves, kLeaves}, columns);
-    for (size_t column = 0; column < columns; ++column) {
-      // Summing the partial sums counts row i just i times.
-      Lanes sum{};
-      Lanes weighted{};
-#pragma GCC unroll 32
-      for (size_t i = 1; i <= kLeaves; ++i) {
-        Lanes row;
-        std::memcpy(&row, &pads[(column + 1) * kLeaves - i], sizeof row);
-        weighted += sum;
-        sum += row;
-      }
-      const size_t at = first + column * kLanes;
-      for (size_t lane = 0; lane < kLanes && at + lane < u.size(); ++lane) {
-        u[at + lane] = sum[lane];
-        v[at + lane] = weighted[lane];
-      }
+  for (size_t at = 0; at < u.size(); at += kLanes, ++columns) {
+    // Summing the partial sums counts the rows 2 i and 2 i + 1 just i times.
+    Pair sums{};
+    Pair weighted{};
+#pragma GCC unroll 16
+    for (size_t i = 2; i <= kLeaves; i += 2) {
+      Pair rows;
+      std::memcpy(&rows, &(*columns)[kLeaves - i], sizeof rows);
+      weighted += sums;
+      sums += rows;
     }
+    const auto [even, odd] = std::bit_cast<Halves>(sums);
+    const auto [of_even, of_odd] = std::bit_cast<Halves>(weighted + weighted);
+    const Lanes plain = even + odd;
+    const Lanes counted = of_even + of_odd + odd;
+    const auto write = [&](size_t lanes) {
+      for (size_t lane = 0; lane < lanes; ++lane) u[at + lane] = plain[lane];
+      for (size_t lane = 0; lane < lanes; ++lane) v[at + lane] = counted[lane];
+    };
+    if (at + kLanes <= u.size()) {
+      write(kLanes);
+    } else {
+      write(u.size() - at);
+    }
+  }
+}
+
+// Makes a column of 24-bit lanes from the top bytes of three columns' 32-bit ones.
+CRYPTOGEN_VECTORISED void join_top_bytes(const Column* three, Column& out) {
+  constexpr u64 kLowBytes = 0xff'0000'00ff;
+  const auto join = [](u64 a, u64 b, u64 c) {
+    return (a >> 24 & kLowBytes) | (b >> 16 & kLowBytes << 8) | (c >> 8 & kLowBytes << 16);
+  };
+  for (size_t i = 0; i < kLeaves; ++i) {
+    out[i] = {join(three[0][i].lo, three[1][i].lo, three[2][i].lo),
+              join(three[0][i].hi, three[1][i].hi, three[2][i].hi)};
+  }
+}
+
+// Expands one tree's leaves into rows of `kBits`-bit numbers, and writes their u and v. Only so
+// many of their bits count.
+template <class Lane, size_t kBits = 8 * sizeof(Lane)>
+void sum_rows(ot::Hash& hash, const Block* leaves, std::span<u64> u, std::span<u64> v) {
+  constexpr size_t kLanes = sizeof(Block) / sizeof(Lane);
+  constexpr bool kJoins = kBits == 24;
+  constexpr size_t kColumns = kJoins ? 40 : 32;  // at once, so that up to 32 are hashed
+  std::array<Column, kColumns> columns;
+  for (size_t first = 0; first < u.size(); first += kColumns * kLanes) {
+    const size_t size = std::min(kColumns * kLanes, u.size() - first);
+    const size_t joined = kJoins ? ceil_div(size, 4 * kLanes) : 0;
+    const size_t hashed = kJoins ? 3 * joined : ceil_div(size, kLanes);
+    hash.apply({leaves, 0, columns[0].data(), kLeaves, kLeaves}, hashed);
+    for (size_t i = 0; i < joined; ++i) join_top_bytes(&columns[3 * i], columns[hashed + i]);
+    sum_columns<Lane>(columns.data(), u.subspan(first, size), v.subspan(first, size));
   }
 }
 
@@ -132,7 +173,8 @@ class Forest {
 
  private:
   void expand(ot::Hash& hash, size_t digit) {
-    const auto sum = digits_.kept(digit) > 16 ? sum_rows<u32> : sum_rows<u16>;
+    constexpr std::array kByBytes = {sum_rows<u8>, sum_rows<u16>, sum_rows<u32, 24>, sum_rows<u32>};
+    const auto sum = kByBytes.at(static_cast<size_t>(digits_.kept(digit) - 1) / 8);
     for (size_t row = 0; row < rows_->count(); ++row) {
       sum(hash, &leaves_[(digit * rows_->count() + row) * kLeaves], rows_->of(std::span(u_), row),
           rows_->of(std::span(v_), row));

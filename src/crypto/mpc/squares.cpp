@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "base/memory.h"
+#include "base/vectorise.h"
 #include "crypto/mpc/cross.h"
 
 namespace cryptogen::mpc {
@@ -26,14 +27,18 @@ struct Residues {
     bits.resize(chooses ? places * size : 0);
     multiples.resize(chooses ? 0 : places * size);
     in_pieces(size, kPiece, [&](size_t first, size_t count) {
-      for (size_t i = first; i < first + count; ++i) {
-        u64 multiple = own[i] = small.reduce(shares[i]);
-        for (size_t place = 0; place < places; ++place, multiple = small.add(multiple, multiple)) {
-          if (chooses) {
-            bits[place * size + i] = static_cast<u8>(own[i] >> place & 1);
-          } else {
-            multiples[place * size + i] = multiple;
-          }
+      u64* const residues = &own[first];
+      for (size_t i = 0; i < count; ++i) residues[i] = small.reduce(shares[first + i]);
+      for (size_t place = 0; place < places; ++place) {
+        const size_t at = place * size + first;
+        if (chooses) {
+          for_indices(count, [=, out = &bits[at]](size_t i) { out[i] = residues[i] >> place & 1; });
+        } else if (place == 0) {
+          std::copy_n(residues, count, &multiples[at]);
+        } else {
+          for_indices(count, [small, half = &multiples[at - size], out = &multiples[at]](size_t i) {
+            out[i] = small.add(half[i], half[i]);
+          });
         }
       }
     });

@@ -1,5 +1,10 @@
 #include "crypto/mpc/table.h"
 
+#include <bit>
+
+#include "base/memory.h"
+#include "base/vectorise.h"
+
 namespace cryptogen::mpc {
 namespace {
 
@@ -17,6 +22,27 @@ void append_list(std::vector<u64>& words, const Table::Shape& shape, Row row) {
     filled -= 64;
   }
   if (filled > 0) words.push_back(static_cast<u64>(pending));
+}
+
+// What one word of each list passes on to the next.
+struct Spill {
+  std::span<u64> results;  // the rest of a row that lies in both
+  std::span<u64> borrows;
+};
+
+// Takes each element's result off the rows in one word of its list.
+CRYPTOGEN_VECTORISED void subtract_results(std::span<u64> words, const u64* results, u64 starts,
+                                           u64 tops, Spill spill) {
+  const int after_last_start = std::countl_zero(starts | 1);
+  for (size_t i = 0; i < words.size(); ++i) {
+    const u64 own = spill.results[i] + starts * results[i];
+    // Setting the top bits first keeps each borrow within its field.
+    const u64 minuend = words[i] | tops;
+    const u64 subtrahend = (own & ~tops) + spill.borrows[i];
+    words[i] = (minuend - subtrahend) ^ ((words[i] ^ ~own) & tops);
+    spill.results[i] = results[i] >> 1 >> after_last_start;
+    spill.borrows[i] = minuend < subtrahend ? 1 : 0;
+  }
 }
 
 }  // namespace
@@ -45,20 +71,33 @@ Table::Table(const Shape& shape, const Entry& entry) : shape_(shape) {
   lists_ = std::make_shared<const std::vector<u64>>(std::move(lists));
 }
 
-void Table::list(u64 share, u64 state, u64 result, std::span<u64> out) const {
+void Table::indices(std::span<const u64> shares, std::span<const u64> states,
+                    std::span<u64> out) const {
+  const Shape shape = shape_;
+  for (size_t i = 0; i < out.size(); ++i) {
+    out[i] = (shares[i] >> shape.first_bit & low_mask(shape.digit_bits)) |
+             (states[i] & low_mask(shape.state_bits)) << shape.digit_bits;
+  }
+}
+
+void Table::lists(std::span<const u64> shares, std::span<const u64> states,
+                  std::span<const u64> results, std::span<u64> out) const {
+  const size_t count = shares.size();
+  const size_t size = words();
   const int bits = shape_.digit_bits + shape_.fine_bits;
-  const u64 digit = share >> (shape_.first_bit - shape_.fine_bits) & low_mask(bits);
-  const u64* const rows =
-      &(*lists_)[((state & low_mask(shape_.state_bits)) << bits | digit) * words()];
-  u128 repeated = 0;
-  u64 borrow = 0;
-  for (size_t k = 0; k < words(); ++k) {
-    repeated = (repeated >> 64) + u128{starts_[k]} * result;
-    const auto own = static_cast<u64>(repeated);
-    // Setting the top bits first keeps each borrow within its field.
-    const u128 difference = u128{rows[k] | tops_[k]} - (own & ~tops_[k]) - borrow;
-    borrow = static_cast<u64>(difference >> 127);
-    out[k] = static_cast<u64>(difference) ^ ((rows[k] ^ ~own) & tops_[k]);
+  const int place = shape_.first_bit - shape_.fine_bits;
+  const u64 digit_mask = low_mask(bits);
+  const u64 state_mask = low_mask(shape_.state_bits);
+  const u64* const all = lists_->data();
+  const auto list_of = [&](size_t i) {
+    return all + ((states[i] & state_mask) << bits | (shares[i] >> place & digit_mask)) * size;
+  };
+  Buffer<u64> spilt(2 * count, 0);
+  const Spill spill{std::span(spilt).first(count), std::span(spilt).last(count)};
+  for (size_t k = 0; k < size; ++k) {
+    const std::span word = out.subspan(k * count, count);
+    for (size_t i = 0; i < count; ++i) word[i] = list_of(i)[k];
+    subtract_results(word, results.data(), starts_[k], tops_[k], spill);
   }
 }
 

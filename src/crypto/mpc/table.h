@@ -39,19 +39,18 @@ class Table {
     return ceil_div(static_cast<size_t>(shape_.width) << shape_.index_bits(), 8);
   }
 
-  /// The row that the chooser's shares name.
-  u64 index(u64 share, u64 state) const {
-    return (share >> shape_.first_bit & low_mask(shape_.digit_bits)) |
-           (state & low_mask(shape_.state_bits)) << shape_.digit_bits;
-  }
+  /// The row that the chooser's shares name, for each element of `out`.
+  void indices(std::span<const u64> shares, std::span<const u64> states, std::span<u64> out) const;
 
   /// Word `word` of a list that has ones in the rows whose index has bit `place`.
   u64 rows_with(int place, size_t word) const {
     return rows_with_[static_cast<size_t>(place) * words() + word];
   }
 
-  /// Writes the offerer's list, less `result`, its own share, in every row.
-  void list(u64 share, u64 state, u64 result, std::span<u64> out) const;
+  /// Writes the offerer's list for each element, less its own share of the result in every row.
+  /// `out` is by word of a list, and then by element.
+  void lists(std::span<const u64> shares, std::span<const u64> states, std::span<const u64> results,
+             std::span<u64> out) const;
 
  private:
   Shape shape_;

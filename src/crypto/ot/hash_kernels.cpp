@@ -246,6 +246,10 @@ class Kernel {
       for (Block*& way : blocks) way += kStep;
     }
     if (keys.empty()) return;
+    // A garbled gate of one row has two keys, and the next gate waits for it.
+    if (kWidth > 1 && keys.size() <= kStep / 4) {
+      return Kernel<1>::each(keys, blocks.front(), kWays == 2 ? blocks.back() : nullptr);
+    }
 
     std::array<Block, kStep> padded_keys{};
     std::ranges::copy(keys, padded_keys.begin());
