@@ -11,6 +11,7 @@
 
 #include "base/parallel.h"
 #include "base/text/text.h"
+#include "crypto/rlwe/real_kernels.h"
 #include "model/chat/chat_files.h"
 #include "protocol/parties.h"
 #include "support/agreement.h"
@@ -169,6 +170,7 @@ TEST(Transcript, IsTheSameWithAnyNumberOfThreads) {
 }
 
 TEST(Transcript, ChangesOnlyWithTheVersion) {
+  if (rlwe::real_kernels().size() == 1) GTEST_SKIP() << "the pin needs a fused multiply-add";
   const fs::path folder = CRYPTOGEN_TEST_DATA "/transcripts";
   const fs::path pin = folder / fmt::format("version-{}.txt", kVersion);
   ASSERT_TRUE(fs::exists(pin) || std::getenv("RECORD_TRANSCRIPT") != nullptr)

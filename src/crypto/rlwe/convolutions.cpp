@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
+#include <limits>
 #include <numbers>
 
 #include "base/parallel.h"
 #include "base/vectorise.h"
+#include "crypto/rlwe/context.h"
 
 namespace cryptogen::rlwe {
 namespace {
@@ -14,7 +17,7 @@ namespace {
 constexpr size_t kMaxDegree = 16;
 
 // So many columns and terms stay in the second-level cache while a thread's rows pass. A longer
-// run of terms would also round more, and take from the margin of kExactBits.
+// run of terms would also round more than kPrecision allows.
 constexpr size_t kPanelColumns = 8 * kBlockColumns;
 constexpr size_t kTermsAtOnce = 384;
 constexpr size_t kRowBlocksForAThread = 16;
@@ -37,6 +40,21 @@ CRYPTOGEN_VECTORISED void combine(std::span<double> out, std::span<const double>
     out[i] = 0;
     for (size_t k = 0; k < factors.size(); ++k) out[i] += factors[k] * vectors[k * out.size() + i];
   }
+}
+
+// To 53 fraction bits, which also makes the cosine of a right angle zero.
+double on_grid(long double value) {
+  constexpr int kBits = std::numeric_limits<double>::digits;
+  return std::ldexp(static_cast<double>(std::llround(std::ldexp(value, kBits))), -kBits);
+}
+
+// The nearest whole number modulo 2^kShareBits, for a magnitude under 2^98. Adding 1.5 times a
+// power of two rounds to that sum's last place.
+u64 nearest_share(double value) {
+  constexpr double kToWhole = 0x1.8p52;
+  constexpr double kToWraps = kToWhole * (u64{1} << kShareBits);
+  const double rest = value - (value + kToWraps - kToWraps);
+  return std::bit_cast<u64>(rest + kToWhole) & low_mask(kShareBits);
 }
 
 void wipe_on_all_cores(std::span<double> values) {
@@ -65,10 +83,11 @@ Convolutions::Convolutions(const RealKernel& kernel, size_t degree, size_t rows,
   };
   for (size_t root = 0; root < degree / 2; ++root) {
     for (size_t d = 0; d < degree; ++d) {
-      const double angle =
-          std::numbers::pi * static_cast<double>((2 * root + 1) * d % (2 * degree)) / g;
-      const double x = std::cos(angle);
-      const double y = std::sin(angle);
+      // With the spare bits, every library's functions round to the same doubles.
+      const long double angle =
+          std::numbers::pi_v<long double> * ((2 * root + 1) * d % (2 * degree)) / degree;
+      const double x = on_grid(std::cos(angle));
+      const double y = on_grid(std::sin(angle));
       append(of_rows_, root, {x + y, x, y});
       append(of_columns_, root, {x, y - x, x + y});
       of_results_[d].insert(of_results_[d].end(), {2 * (x + y) / g, 2 * y / g, -2 * x / g});
@@ -144,7 +163,7 @@ void Convolutions::interpolate(std::span<const double> sums, size_t first, size_
   const size_t planes = of_rows_.size();
   in_pieces(count, kBlockColumns, [&](size_t start, size_t columns) {
     std::array<std::array<double, kBlockSize>, kMaxDegree> results;
-    std::array<i64, kMaxDegree> entry;
+    std::array<u64, kMaxDegree> entry;
     for (size_t block = 0; block < row_blocks(); ++block) {
       const double* const own =
           &sums[(start / kBlockColumns * row_blocks() + block) * planes * kBlockSize];
@@ -152,8 +171,7 @@ void Convolutions::interpolate(std::span<const double> sums, size_t first, size_
       for (size_t row = 0; row < std::min(kBlockRows, rows_ - block * kBlockRows); ++row) {
         for (size_t column = 0; column < columns; ++column) {
           for (size_t d = 0; d < degree_; ++d) {
-            const double value = results[d][row * kBlockColumns + column];
-            entry[d] = static_cast<i64>(value + std::copysign(0.5, value));
+            entry[d] = nearest_share(results[d][row * kBlockColumns + column]);
           }
           take(block * kBlockRows + row, first + start + column, std::span(entry).first(degree_));
         }

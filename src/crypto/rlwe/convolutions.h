@@ -13,23 +13,26 @@ namespace cryptogen::rlwe {
 ///
 /// An entry is taken at g / 2 complex roots of -1, and a complex product takes three real ones, as
 /// Gauss's does. So 3 g / 2 products of real matrices stand in for g^2 products of integer ones.
-/// The results are rounded to whole numbers, which makes them exact on every processor.
+/// The results are rounded to whole numbers, and given modulo 2^kShareBits. Those that are not
+/// exact are still the same on every processor that has a fused multiply-add.
 class Convolutions {
  public:
   /// Fewer rows do not make up for transforming the columns.
   static constexpr size_t kFewestRows = 32;
 
   /// The rows' coefficients must be independent and centred, so that each result is a random sum.
-  /// If its deviation is under 2^kExactBits, the floating point's is estimated at under 1 / 100. A
-  /// result is then wrong with probability about 2^-70.
-  static constexpr int kExactBits = 42;
+  /// The floating point's error is then estimated at under 2^-kPrecision of its deviation.
+  static constexpr int kPrecision = 49;
+
+  /// With a deviation under 2^kExactBits, a result is wrong with probability about 2^-70.
+  static constexpr int kExactBits = kPrecision - 7;
 
   /// Writes all of a row or a column: coefficient d of entry f at d `terms` + f. Threads call it at
   /// once.
   using Fill = std::function<void(size_t index, std::span<double> coefficients)>;
 
   /// Takes one entry of the product. Threads call it at once, but never for the same column.
-  using Take = std::function<void(size_t row, size_t column, std::span<const i64> coefficients)>;
+  using Take = std::function<void(size_t row, size_t column, std::span<const u64> coefficients)>;
 
   /// Transforms the left matrix, which may be a secret and is wiped. `degree` is g, a power of two
   /// from 2 to 16.

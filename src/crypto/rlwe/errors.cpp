@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "crypto/he/sampling.h"
+#include "crypto/rlwe/convolutions.h"
 #include "crypto/rlwe/hint.h"
 
 namespace cryptogen::rlwe {
@@ -31,7 +32,14 @@ ErrorSize hint_error() {
   const ErrorSize each = rounded_error(RoundedPoly::kBits);
   return {.deviation = std::hypot(std::sqrt(kSecret) * each.deviation,
                                   std::sqrt(kBlind * 2 / 3) * mask_error().deviation),
-          .bound = kTail * std::sqrt(kSecret) * each.bound + kBlind * mask_error().bound};
+          .bound = kTail * std::sqrt(kSecret) * each.bound + kBlind * mask_error().bound +
+                   std::sqrt(kBlind) * chunk_error().bound};
+}
+
+// The words of a message are uniform.
+ErrorSize chunk_error() {
+  const double deviation = std::ldexp(1 / std::sqrt(12.0), kShareBits - Convolutions::kPrecision);
+  return {.deviation = deviation, .bound = 64 * deviation};
 }
 
 }  // namespace cryptogen::rlwe

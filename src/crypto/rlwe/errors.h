@@ -16,4 +16,8 @@ ErrorSize mask_error();
 /// mask's errors. It passes its bound with probability under 2^-78, whatever the weights are.
 ErrorSize hint_error();
 
+/// In the server's share of a chunk's output, from Convolutions' floating point, over the 2-norm of
+/// the weights of the output's whole group. It is an estimate, and the bound is 64 deviations.
+ErrorSize chunk_error();
+
 }  // namespace cryptogen::rlwe

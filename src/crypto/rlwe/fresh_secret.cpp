@@ -59,9 +59,9 @@ void FreshSecret::share_all(std::span<const FreshSecret> secrets, std::span<cons
         out[f] = static_cast<double>(static_cast<i64>(hints[index][r][first + f]));
     });
   };
-  const auto take = [&](size_t t, size_t index, std::span<const i64> sums) {
+  const auto take = [&](size_t t, size_t index, std::span<const u64> sums) {
     for (size_t o = 0; o < std::min(group, outputs - index * group); ++o) {
-      shares[t * outputs + index * group + o] = as_share(static_cast<u64>(sums[o]));
+      shares[t * outputs + index * group + o] = as_share(sums[o]);
     }
   };
   Convolutions(real_kernels().front(), group, secrets.size(), terms, of_secret)

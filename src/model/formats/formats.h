@@ -54,6 +54,10 @@ class LinearFormat {
   rlwe::ErrorSize input_error() const;
   rlwe::ErrorSize output_error() const;
 
+  /// What a chunk may add to an output, in the inputs' units times the 2-norm of its group's
+  /// weights.
+  double chunk_error() const { return is_exact() ? 0 : rlwe::chunk_error().bound; }
+
   /// The widest ranges that leave each factor its minimum of fraction bits: 11 after a LayerNorm,
   /// whose elements are small, and 8 elsewhere. A prepared layer's error then has a deviation
   /// under 2^-9, or 2^-7 where it writes to the residual stream.

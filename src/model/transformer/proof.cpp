@@ -18,9 +18,13 @@ BlockProof::BlockProof(const Shape& shape, const FoldedBlock& block, const Block
     : shape_(&shape), block_(&block), formats_(&formats) {
   for (const MatrixKind kind : kMatrixKinds) {
     if (layer(kind).bias.empty()) continue;
+    const Matrix<float>& weight = layer(kind).weight;
+    const double group_norm =
+        largest(column_bounds(weight, std::sqrt(static_cast<double>(Formats::group(kind)))));
     output_errors_[kind] =
         formats.linear().output_error().bound * unit(formats.output_fraction(kind)) +
-        input_error(kind) * largest(sums_over_group(column_sums(layer(kind).weight), kind));
+        input_error(kind) * largest(sums_over_group(column_sums(weight), kind)) +
+        formats.linear().chunk_error() * unit(formats.input_fraction(kind)) * group_norm;
   }
 }
 

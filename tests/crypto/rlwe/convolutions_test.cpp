@@ -4,10 +4,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "base/bytes.h"
+#include "crypto/rlwe/errors.h"
 #include "crypto/rlwe/fresh_secret.h"
 #include "support/seeded.h"
+#include "support/statistics.h"
 
 namespace cryptogen::rlwe {
 namespace {
@@ -20,47 +23,101 @@ std::vector<i64> uniform_integers(size_t count, int bits, u64 seed) {
   return values;
 }
 
-// The rows are as wide as kExactBits allows beside columns that are the largest throughout.
-void expect_schoolbook(const RealKernel& kernel, size_t g, size_t rows, size_t terms,
-                       size_t columns) {
-  constexpr int kColumnBits = 16;
-  const size_t size = g * terms;
-  const double norm_bits = kColumnBits - 1 + std::log2(static_cast<double>(size)) / 2;
-  const auto left = uniform_integers(
-      rows * size, static_cast<int>(Convolutions::kExactBits + 1.79 - norm_bits), 1);
-  auto right = uniform_integers(columns * size, kColumnBits, 2);
-  std::fill_n(right.begin(), size, -(1 << (kColumnBits - 1)));
-  const auto fill_from = [size](const std::vector<i64>& all) {
-    return [&all, size](size_t index, std::span<double> coefficients) {
-      std::copy_n(&all[index * size], size, coefficients.begin());
-    };
+// Uniform rows, and columns of which the first is the largest throughout.
+class Product {
+ public:
+  static constexpr int kColumnBits = 16;
+
+  struct Size {
+    size_t g, rows, terms, columns;
+
+    double norm_bits() const { return kColumnBits - 1 + std::log2(g * terms) / 2; }
   };
 
-  std::vector<i64> found(rows * columns * g);
-  Convolutions(kernel, g, rows, terms, fill_from(left))
-      .multiply(columns, fill_from(right),
-                [&](size_t row, size_t column, std::span<const i64> entry) {
-                  std::ranges::copy(entry, &found[(row * columns + column) * g]);
-                });
-  for (size_t at = 0; at < found.size(); ++at) {
+  Product(const Size& size, int row_bits)
+      : size_(size),
+        length_(size.g * size.terms),
+        left_(uniform_integers(size.rows * length_, row_bits, 1)),
+        right_(uniform_integers(size.columns * length_, kColumnBits, 2)) {
+    std::fill_n(right_.begin(), length_, -(1 << (kColumnBits - 1)));
+  }
+
+  std::vector<u64> by(const RealKernel& kernel) const {
+    const auto fill_from = [this](const std::vector<i64>& all) {
+      return [this, &all](size_t index, std::span<double> coefficients) {
+        std::copy_n(&all[index * length_], length_, coefficients.begin());
+      };
+    };
+    std::vector<u64> found(size_.rows * size_.columns * size_.g);
+    Convolutions(kernel, size_.g, size_.rows, size_.terms, fill_from(left_))
+        .multiply(size_.columns, fill_from(right_),
+                  [&](size_t row, size_t column, std::span<const u64> entry) {
+                    std::ranges::copy(entry, &found[(row * size_.columns + column) * size_.g]);
+                  });
+    return found;
+  }
+
+  u64 schoolbook(size_t at) const {
+    const auto [g, rows, terms, columns] = size_;
     const size_t o = at % g;
-    i64 sum = 0;
+    i128 sum = 0;
     for (size_t d = 0; d < g; ++d) {
-      const i64* const a = &left[at / g / columns * size + d * terms];
-      const i64* const b = &right[at / g % columns * size + (o + g - d) % g * terms];
-      for (size_t f = 0; f < terms; ++f) sum += (d > o ? -a[f] : a[f]) * b[f];
+      const i64* const a = &left_[at / g / columns * length_ + d * terms];
+      const i64* const b = &right_[at / g % columns * length_ + (o + g - d) % g * terms];
+      for (size_t f = 0; f < terms; ++f) sum += i128{d > o ? -a[f] : a[f]} * b[f];
     }
-    ASSERT_EQ(found[at], sum) << kernel.name << ", degree " << g << ", at " << at;
+    return static_cast<u64>(sum) & low_mask(kShareBits);
+  }
+
+  double norm_of_column(size_t at) const {
+    const i64* const column = &right_[at / size_.g % size_.columns * length_];
+    return std::sqrt(std::inner_product(column, column + length_, column, 0.0));
+  }
+
+ private:
+  Size size_;
+  size_t length_;
+  std::vector<i64> left_, right_;
+};
+
+// The rows are as wide as kExactBits allows.
+void expect_schoolbook(const RealKernel& kernel, const Product::Size& size) {
+  const Product product(size, static_cast<int>(Convolutions::kExactBits + 1.79 - size.norm_bits()));
+  const std::vector<u64> found = product.by(kernel);
+  for (size_t at = 0; at < found.size(); ++at) {
+    ASSERT_EQ(found[at], product.schoolbook(at))
+        << kernel.name << ", degree " << size.g << ", at " << at;
   }
 }
 
 TEST(Convolutions, EveryTargetIsExactAtTheEdgeOfItsRange) {
   for (const RealKernel& kernel : real_kernels()) {
-    expect_schoolbook(kernel, 2, 1, 1, 1);
-    expect_schoolbook(kernel, 4, 103, 33, 5);  // several threads' rows
-    expect_schoolbook(kernel, 8, 7, 40, 147);  // several panels
-    expect_schoolbook(kernel, 4, 6, 9000, 3);  // many runs of terms
-    expect_schoolbook(kernel, 16, 5, 385, 17);
+    expect_schoolbook(kernel, {2, 1, 1, 1});
+    expect_schoolbook(kernel, {4, 103, 33, 5});  // several threads' rows
+    expect_schoolbook(kernel, {8, 7, 40, 147});  // several panels
+    expect_schoolbook(kernel, {4, 6, 9000, 3});  // many runs of terms
+    expect_schoolbook(kernel, {16, 5, 385, 17});
+  }
+}
+
+TEST(Convolutions, OfWholeSharesKeepToTheirErrorAndAreTheSameOnEveryVectorTarget) {
+  const std::vector<RealKernel> kernels = real_kernels();
+  for (const Product::Size size :
+       {Product::Size{4, 12, 384, 8}, {8, 6, 1216, 4}, {16, 6, 385, 3}, {4, 12, 29000, 2}}) {
+    const Product product(size, kShareBits);
+    for (const RealKernel& kernel : kernels) {
+      const std::vector<u64> found = product.by(kernel);
+      std::vector<double> errors;
+      for (size_t at = 0; at < found.size(); ++at) {
+        constexpr int kSpare = 64 - kShareBits;
+        const i64 error =
+            static_cast<i64>((found[at] - product.schoolbook(at)) << kSpare) >> kSpare;
+        errors.push_back(static_cast<double>(error) / product.norm_of_column(at));
+        ASSERT_LT(std::abs(errors.back()), chunk_error().bound) << kernel.name;
+      }
+      EXPECT_LT(test::root_mean_square(errors), chunk_error().deviation) << kernel.name;
+      if (kernel.name != kernels.back().name) EXPECT_EQ(found, product.by(kernels.front()));
+    }
   }
 }
 

@@ -205,8 +205,7 @@ TEST_F(Prepared, AgreesWithThePlainProductWithinItsErrors) {
   }
 }
 
-// These weights take 2, 3 and 4 limbs, and then too many.
-TEST_F(Prepared, TheServersSharesOfAChunkAreThoseOfEachTokenAlone) {
+TEST_F(Prepared, TheServersSharesOfAChunkAreThoseOfEachTokenAloneWithinTheirError) {
   constexpr Dimensions kSize{301, 21};
   constexpr size_t kTokens = rlwe::Convolutions::kFewestRows;
   const IntegerKernel kernel = integer_kernels().front();
@@ -224,7 +223,19 @@ TEST_F(Prepared, TheServersSharesOfAChunkAreThoseOfEachTokenAlone) {
         alone.append(matrix.multiply(kernel, {&messages[t], 1},
                                      std::span(x).subspan(t * kSize.inputs, kSize.inputs)));
       }
-      EXPECT_TRUE(matrix.multiply(kernel, messages, x) == alone) << weights(0, 0);
+      const mpc::Words together = matrix.multiply(kernel, messages, x);
+      std::vector<double> squares(ceil_div(kSize.outputs, group), rlwe::kBlindRank * rlwe::kDegree);
+      for (size_t at = 0; at < weights.values().size(); ++at) {
+        squares[at % kSize.outputs / group] += std::pow(weights.values()[at], 2);
+      }
+      std::vector<double> errors;
+      for (size_t at = 0; at < alone.size(); ++at) {
+        errors.push_back(
+            static_cast<double>(ring.to_signed(ring.subtract(together[at], alone[at]))) /
+            std::sqrt(squares[at % kSize.outputs / group]));
+        ASSERT_LT(std::abs(errors.back()), rlwe::chunk_error().bound) << weights(0, 0);
+      }
+      EXPECT_LT(test::root_mean_square(errors), rlwe::chunk_error().deviation) << weights(0, 0);
     }
   }
 }

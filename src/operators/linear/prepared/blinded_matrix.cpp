@@ -1,7 +1,6 @@
 #include "operators/linear/prepared/blinded_matrix.h"
 
 #include <algorithm>
-#include <cmath>
 
 #include "base/parallel.h"
 
@@ -37,15 +36,6 @@ ShortMatrix draw_blinds(const PreparedLayout& layout, Prg& prg) {
   return ShortMatrix(blinds);
 }
 
-// A limb is uniform, since its word is masked. With b bits its deviation is under 2^(b - 1.75).
-size_t limbs_for(double squares) {
-  const double bits = rlwe::Convolutions::kExactBits + 1.75 - std::log2(squares + 1) / 2;
-  return static_cast<size_t>(std::ceil(rlwe::kShareBits / std::max(std::floor(bits), 1.0)));
-}
-
-// With more, the tiles are as quick.
-constexpr size_t kMostLimbs = 4;
-
 }  // namespace
 
 BlindedMatrix::BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spec,
@@ -57,12 +47,6 @@ BlindedMatrix::BlindedMatrix(const rlwe::Context& context, const MatrixSpec& spe
     make_hints(context, draw(seed[0]), hints_);
     memo.keep({seed[0], bytes_of(hints())});
   }
-
-  std::vector<double> squares(hints_.size());
-  for (const ShortMatrix* matrix : {&weights_, &blinds_}) {
-    for (size_t o = 0; o < matrix->cols(); ++o) squares[o / layout_.group] += matrix->squares()[o];
-  }
-  limbs_ = limbs_for(std::ranges::max(squares));
 }
 
 SecretBuffer<Seed> BlindedMatrix::draw(const Seed& seed) {
@@ -118,29 +102,22 @@ void BlindedMatrix::read_parts(const Bytes& message, std::span<const u64> x, Tak
 
 mpc::Words BlindedMatrix::multiply(const IntegerKernel& kernel, std::span<const Bytes> messages,
                                    std::span<const u64> x) const {
-  return layout_.is_convolved(messages.size()) && limbs_ <= kMostLimbs
-             ? convolve(messages, x)
-             : multiply_tiles(kernel, messages, x);
+  return layout_.is_convolved(messages.size()) ? convolve(messages, x)
+                                               : multiply_tiles(kernel, messages, x);
 }
 
-// A row is one limb of a token's message, whose parts are the coefficients.
+// A row is a token's message, whose parts are the coefficients. Its words are masked, and so
+// uniform. Their sums pass the range of exact results; see rlwe::chunk_error.
 mpc::Words BlindedMatrix::convolve(std::span<const Bytes> messages, std::span<const u64> x) const {
   const size_t g = layout_.group;
   const size_t terms = layout_.part_size();
-  const size_t bits = ceil_div(size_t{rlwe::kShareBits}, limbs_);
-  const i64 half = i64{1} << (bits - 1);
-  u64 halves = 0;
-  for (size_t limb = 0; limb < limbs_; ++limb) halves += static_cast<u64>(half) << limb * bits;
-
-  const auto of_token = [&](size_t row, std::span<double> coefficients) {
-    const size_t t = row / limbs_;
-    const size_t place = row % limbs_ * bits;
+  const auto of_token = [&](size_t t, std::span<double> coefficients) {
     read_parts(messages[t], x.subspan(t * layout_.inputs),
                [&](size_t d, std::span<const u64> part) {
-                 for (size_t f = 0; f < terms; ++f) {
-                   const i64 limb = static_cast<i64>((part[f] + halves) >> place) & (2 * half - 1);
-                   coefficients[d * terms + f] = static_cast<double>(limb - half);
-                 }
+                 constexpr int kSpare = 64 - rlwe::kShareBits;
+                 std::ranges::transform(part, &coefficients[d * terms], [](u64 word) {
+                   return static_cast<double>(static_cast<i64>(word << kSpare) >> kSpare);
+                 });
                });
   };
   const auto of_group = [&](size_t group, std::span<double> coefficients) {
@@ -151,14 +128,11 @@ mpc::Words BlindedMatrix::convolve(std::span<const Bytes> messages, std::span<co
     }
   };
   mpc::Words y(messages.size() * layout_.outputs);
-  const auto take = [&](size_t row, size_t group, std::span<const i64> sums) {
-    u64* const out = &y[row / limbs_ * layout_.outputs + group * g];
-    const size_t place = row % limbs_ * bits;
-    for (size_t o = 0; o < std::min(g, layout_.outputs - group * g); ++o) {
-      out[o] = (out[o] + (static_cast<u64>(sums[o]) << place)) & low_mask(rlwe::kShareBits);
-    }
+  const auto take = [&](size_t t, size_t group, std::span<const u64> sums) {
+    std::copy_n(sums.begin(), std::min(g, layout_.outputs - group * g),
+                &y[t * layout_.outputs + group * g]);
   };
-  rlwe::Convolutions(rlwe::real_kernels().front(), g, messages.size() * limbs_, terms, of_token)
+  rlwe::Convolutions(rlwe::real_kernels().front(), g, messages.size(), terms, of_token)
       .multiply(layout_.groups(), of_group, take);
   return y;
 }

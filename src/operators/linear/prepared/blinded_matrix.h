@@ -50,7 +50,6 @@ class BlindedMatrix {
   ShortMatrix blinds_;  // each u as more inputs, apart because they take no column's shift
   Buffer<rlwe::Hint> hints_;
   Seed id_{};
-  size_t limbs_ = 0;  // into which `convolve` must cut a word for exact sums
 };
 
 }  // namespace cryptogen::linear

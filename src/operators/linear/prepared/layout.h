@@ -29,7 +29,7 @@ struct PreparedLayout {
   size_t part_size() const { return blind_rows() + inputs; }
   size_t message_bytes() const { return packed_size(group * part_size(), rlwe::kShareBits); }
 
-  /// Whether so many tokens are multiplied sooner as rlwe::Convolutions. The results are the same.
+  /// Whether so many tokens are multiplied sooner as rlwe::Convolutions.
   bool is_convolved(size_t tokens) const {
     return group >= 4 && tokens >= rlwe::Convolutions::kFewestRows;
   }

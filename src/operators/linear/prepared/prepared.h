@@ -26,6 +26,7 @@ namespace cryptogen::linear {
 /// Shares live modulo 2^48. A column of W has 16 significant bits; see ShortMatrix.
 /// Error: rlwe::mask_error on each input, and the same again on the inputs of the group's other
 /// columns, whose products reach this output too; and rlwe::hint_error on each output.
+/// From 32 tokens on, also rlwe::chunk_error.
 /// Cost: a hint of 11,520 bytes for each group, once; and g inputs + 4 N words of 48 bits for a
 /// token. Rounds: 1. Each party sees only rounded LWE samples; see SECURITY.md.
 std::unique_ptr<Method> prepared_method();
