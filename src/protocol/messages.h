@@ -16,7 +16,7 @@
 namespace cryptogen::protocol {
 
 /// Raise it with any change to a message, or to a constant that both parties must agree on.
-constexpr u32 kVersion = 15;
+constexpr u32 kVersion = 16;
 
 /// Raise it with any change to what a saved cache means: BFV's parameters, how a seed becomes a
 /// secret key, or how keys and values are scaled, folded or packed. Older caches are then not

@@ -16,7 +16,7 @@ class AuditedConverter final : public convert::ShareConverter {
   static constexpr u64 kClientSeed = 200;
 
   AuditedConverter(net::Link& link, const he::Context& context, std::span<const size_t> steps)
-      : ShareConverter(link, context, steps),
+      : ShareConverter(link, context),
         inner_(link, context, steps, seeded(201)),
         key_(context, client_prg_) {}
 
@@ -39,7 +39,8 @@ class AuditedConverter final : public convert::ShareConverter {
       he::Ciphertext result = compute(evaluator, index);
       // Measuring is slow, and the results of one call differ only in their operands.
       if (index == 0 || index + 1 == count) {
-        EXPECT_LE(open(context(plain), key_, result).variance(), result.noise.variance);
+        EXPECT_LE(open(context(plain), key_, result).variance(result.stride),
+                  result.noise.variance);
       }
       return result;
     };

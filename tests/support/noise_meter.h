@@ -13,10 +13,10 @@ struct Opened {
   he::Slots slots;
   std::vector<double> noise;
 
-  double variance() const {
+  double variance(size_t stride = 1) const {
     double sum = 0;
-    for (const double e : noise) sum += e * e;
-    return sum / static_cast<double>(noise.size());
+    for (size_t j = 0; j < noise.size(); j += stride) sum += noise[j] * noise[j];
+    return sum / static_cast<double>(noise.size()) * static_cast<double>(stride);
   }
 };
 

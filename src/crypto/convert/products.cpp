@@ -6,6 +6,9 @@
 namespace cryptogen::convert {
 namespace {
 
+// Twice as many would save 5 kB.
+constexpr size_t kMostRepeats = 16;
+
 // The rows that share one return. Each has `width` neighbouring slots in each of `uploads`
 // ciphertexts, which the server sums.
 struct Return {
@@ -14,9 +17,10 @@ struct Return {
   size_t width;
   size_t first_upload;
   size_t uploads;
+  size_t repeats;  // along each row of the slots. Then there is one upload, which is short.
 
   size_t end_upload() const { return first_upload + uploads; }
-  size_t slots_used() const { return rows * width; }
+  he::Symmetry symmetry() const { return {.repeats = repeats, .is_traced = false}; }
 
   void pack(std::span<const u64> values, size_t length, size_t upload, std::span<u64> slots) const {
     const size_t first = upload * width;
@@ -24,6 +28,20 @@ struct Return {
       std::copy_n(&values[(first_row + row) * length + first], std::min(width, length - first),
                   &slots[row * width]);
     }
+    if (repeats == 1) return;
+    const size_t period = slots.size() / 2 / repeats;
+    std::copy_n(&slots[period], period, &slots[slots.size() / 2]);
+    symmetry().repeat(slots);
+  }
+
+  // The sum of a slot's repeats is a trace, which leaves only the subring's coefficients.
+  u64 share_at(mpc::Ring ring, const he::Slots& slots, size_t at) const {
+    if (repeats == 1) return slots[at];
+    const size_t period = slots.size() / 2 / repeats;
+    const size_t first = at < period ? at : slots.size() / 2 + at - period;
+    u64 sum = 0;
+    for (size_t k = 0; k < repeats; ++k) sum = ring.add(sum, slots[first + k * period]);
+    return sum;
   }
 };
 
@@ -33,7 +51,8 @@ std::vector<Return> returns_for(size_t slots, size_t rows, size_t length) {
     const size_t count = std::min(slots, rows - first);
     const size_t width = std::min(length, slots / count);
     returns.push_back({first, count, width, first == 0 ? 0 : returns.back().end_upload(),
-                       ceil_div(length, width)});
+                       ceil_div(length, width),
+                       std::min(std::bit_floor(slots / (count * width)), kMostRepeats)});
   }
   return returns;
 }
@@ -51,7 +70,7 @@ InnerProducts::InnerProducts(const mpc::Party& party, ShareConverter& converter,
   };
   uploads_ =
       converter.to_ciphertexts(returns.back().end_upload(), party.is_client() ? pack : nullptr,
-                               converter.symmetry_for(returns.back().slots_used()), plain);
+                               returns.back().symmetry(), plain);
 }
 
 mpc::Words InnerProducts::finish() && {
@@ -67,14 +86,18 @@ mpc::Words InnerProducts::finish() && {
                                     std::ranges::fill(slots, 0);
                                     part.pack(values_, length_, upload, slots);
                                   });
-    return std::move(evaluator.multiply(own, {&theirs, 1}).front());
+    he::Ciphertext product = std::move(evaluator.multiply(own, {&theirs, 1}).front());
+    product.stride = uploads_[part.first_upload].stride;
+    return product;
   };
   const mpc::Ring ring = converter_->ring(plain_);
   const auto fold = [&](size_t index, const he::Slots& slots) {
     const Return& part = returns[index];
     for (size_t row = 0; row < part.rows; ++row) {
       u64& sum = sums[part.first_row + row];
-      for (size_t i = 0; i < part.width; ++i) sum = ring.add(sum, slots[row * part.width + i]);
+      for (size_t i = 0; i < part.width; ++i) {
+        sum = ring.add(sum, part.share_at(ring, slots, row * part.width + i));
+      }
     }
   };
   converter_->to_shares(returns.size(), multiply, fold, plain_);
@@ -84,10 +107,7 @@ mpc::Words InnerProducts::finish() && {
 he::Noise inner_products_noise(const he::Context& context, size_t rows, size_t length) {
   const he::NoiseModel& model = context.noise();
   const Return last = returns_for(context.slots(), rows, length).back();
-  const size_t order = std::min(std::bit_floor(context.slots() / last.slots_used()),
-                                ShareConverter::kShortest.order());
-  return model.times_plaintext(
-      model.upload() * (last.end_upload() - 1) + he::Symmetry{order}.noise(model), context.slots());
+  return model.times_plaintext(model.upload() * last.end_upload(), context.slots());
 }
 
 mpc::Shares multiply(const mpc::Party& party, ShareConverter& converter, const mpc::Shares& x,

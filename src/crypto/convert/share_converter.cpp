@@ -30,24 +30,11 @@ he::EvaluationKeys receive_keys(net::Link& link, const he::Context& context,
 
 }  // namespace
 
-ShareConverter::ShareConverter(net::Link& link, const he::Context& context,
-                               std::span<const size_t> steps)
+ShareConverter::ShareConverter(net::Link& link, const he::Context& context)
     : link_(&link),
       context_(&context),
       powers_(context.parameters().with_plain(kPowersModulus), context.kernels()),
-      cofactor_(context.parameters().with_plain(kCofactorModulus), context.kernels()),
-      steps_(steps.begin(), steps.end()) {}
-
-he::Symmetry ShareConverter::symmetry_for(size_t slots) const {
-  const auto has_key = [&](size_t step) { return steps_.contains(step); };
-  for (he::Symmetry symmetry = kShortest; symmetry.repeats > 0; symmetry.repeats /= 2) {
-    if (slots * symmetry.order() <= context_->slots() &&
-        std::ranges::all_of(symmetry.rotation_steps(*context_), has_key)) {
-      return symmetry;
-    }
-  }
-  return {};
-}
+      cofactor_(context.parameters().with_plain(kCofactorModulus), context.kernels()) {}
 
 he::Slots ShareConverter::packed(const Uploads& uploads, size_t index) const {
   he::Slots slots(context_->slots());
@@ -58,7 +45,7 @@ he::Slots ShareConverter::packed(const Uploads& uploads, size_t index) const {
 
 ClientConverter::ClientConverter(net::Link& link, const he::Context& context,
                                  std::span<const size_t> steps, Prg key, Prg prg)
-    : ShareConverter(link, context, steps), prg_(std::move(prg)), key_(context, key) {
+    : ShareConverter(link, context), prg_(std::move(prg)), key_(context, key) {
   link.send(key_.evaluation_keys(steps, prg_));
   link.flush();
 }
@@ -95,7 +82,7 @@ void ClientConverter::give_back(Plain plain, size_t count, const Compute& /*comp
 
 ServerConverter::ServerConverter(net::Link& link, const he::Context& context,
                                  std::span<const size_t> steps, Prg prg)
-    : ShareConverter(link, context, steps),
+    : ShareConverter(link, context),
       evaluator_(context, receive_keys(link, context, steps)),
       sanitiser_(evaluator_, std::move(prg)) {}
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <functional>
-#include <set>
 
 #include "crypto/he/sanitiser.h"
 #include "crypto/he/secret_key.h"
@@ -47,13 +46,6 @@ class ShareConverter {
     return mpc::Ring::odd(context(plain).plain());
   }
 
-  /// The largest symmetry that it takes the trace of for a few values. Twice that would save 10 kB
-  /// for four more key switches.
-  static constexpr he::Symmetry kShortest{.repeats = 4, .has_equal_rows = true};
-
-  /// The shortest way, that there are keys for, to upload values in so many first slots.
-  he::Symmetry symmetry_for(size_t slots) const;
-
   /// The client encrypts its shares, and the server adds its own unless its `pack` is null. The
   /// last ciphertext has the symmetry `of_last`, and what that repeats need not be packed. One
   /// round.
@@ -90,8 +82,7 @@ class ShareConverter {
     }
   };
 
-  /// There are keys for `steps`.
-  ShareConverter(net::Link& link, const he::Context& context, std::span<const size_t> steps);
+  ShareConverter(net::Link& link, const he::Context& context);
 
   he::Slots packed(const Uploads& uploads, size_t index) const;
 
@@ -104,7 +95,6 @@ class ShareConverter {
   const he::Context* context_;
   he::Context powers_;
   he::Context cofactor_;
-  std::set<size_t> steps_;
 };
 
 class ClientConverter final : public ShareConverter {

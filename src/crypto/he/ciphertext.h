@@ -10,6 +10,9 @@ struct Ciphertext {
   Poly c0, c1;
   Noise noise;
 
+  /// The equation holds only for the coefficients at multiples of this. No operation passes it on.
+  size_t stride = 1;
+
   /// An empty ciphertext is the start of a sum.
   bool empty() const { return c0.limbs() == 0; }
 };

@@ -25,6 +25,15 @@ void switch_down(const Context& context, Poly& poly) {
   }
 }
 
+// No flood hides a coefficient whose noise has no bound, so none of it may remain.
+void randomise_between(const Context& context, Poly& c0, size_t stride, Prg& prg) {
+  Poly uniform = sample_uniform(context, c0.limbs(), prg);
+  for (size_t i = 0; i < c0.limbs(); ++i) {
+    for (size_t j = 0; j < context.slots(); j += stride) uniform[i][j] = c0[i][j];
+  }
+  c0 = std::move(uniform);
+}
+
 Sanitiser::Release split(const Context& context, Sanitiser::Sanitised clean) {
   constexpr int kBits = Parameters::kFractionBits;
   const Modulus& p = context.parameters().plain();
@@ -92,6 +101,8 @@ std::vector<Sanitiser::Release> Sanitiser::release(const Context& context,
 
 Sanitiser::Sanitised Sanitiser::sanitise(const Context& context, Ciphertext ciphertext,
                                          Prg& prg) const {
+  const size_t stride = ciphertext.stride;
+
   // 1. Add a fresh public-key encryption of zero, so that c1 is pseudorandom even given the secret.
   const auto blind = [&] {
     evaluator_->add(ciphertext, evaluator_->blind_public_key(prg));
@@ -114,6 +125,7 @@ Sanitiser::Sanitised Sanitiser::sanitise(const Context& context, Ciphertext ciph
 
   in_parallel(blind, mask_and_flood);
   context.add(ciphertext.c0, cover);
+  if (stride > 1) randomise_between(context, ciphertext.c0, stride, prg);
   return {std::move(ciphertext.c0), std::move(ciphertext.c1), std::move(mask)};
 }
 

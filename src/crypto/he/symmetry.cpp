@@ -13,7 +13,7 @@ std::vector<size_t> Symmetry::rotation_steps(const Context& context) const {
   return steps;
 }
 
-void Symmetry::repeat(Slots& slots) const {
+void Symmetry::repeat(std::span<u64> slots) const {
   const size_t row = slots.size() / 2;
   const size_t period = row / repeats;
   for (size_t at = period; at < slots.size(); at += period) {
@@ -60,6 +60,10 @@ Ciphertext Symmetry::read(const Evaluator& evaluator, Reader& reader) const {
     for (size_t orbit = 0; orbit < sums[i].size(); ++orbit) {
       sample.c0[i][orbit * repeats] = sums[i][orbit];
     }
+  }
+  if (!is_traced) {
+    sample.stride = repeats;
+    return sample;
   }
   Ciphertext trace;
   for (const Ciphertext& term :

@@ -18,23 +18,28 @@ struct Symmetry {
   size_t repeats = 1;  ///< along each row: a power of two, the index of a Subring
   bool has_equal_rows = false;
 
+  /// Without the trace, which the equal rows need, only the subring's coefficients are right. That
+  /// serves for a product with a plaintext of the same symmetry, and takes no key switch.
+  bool is_traced = true;
+
   size_t order() const { return has_equal_rows ? 2 * repeats : repeats; }
 
   /// The rotations that `read` needs keys for.
   std::vector<size_t> rotation_steps(const Context& context) const;
 
   /// Copies the first slots of a row, or of each, over those that must equal them.
-  void repeat(Slots& slots) const;
+  void repeat(std::span<u64> slots) const;
 
   /// What a sample sends of its b.
   Poly orbit_sums(const Context& context, const Poly& b) const;
   size_t sample_size(const Context& context) const;
 
-  /// Reads such a sample and takes its trace. Throws ProtocolError if it is malformed.
+  /// Reads such a sample and takes any trace. Throws ProtocolError if it is malformed.
   Ciphertext read(const Evaluator& evaluator, Reader& reader) const;
 
   /// Of what `read` gives.
   Noise noise(const NoiseModel& model) const {
+    if (!is_traced) return model.fresh();
     return model.fresh() * order() + model.key_switch() * (order() - 1);
   }
 };

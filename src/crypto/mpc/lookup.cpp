@@ -119,7 +119,7 @@ class Offerer {
   // Puts each element's words side by side.
   static void interleave(std::span<const u64> words, size_t count, std::span<u8> out) {
     const size_t bytes = out.size() / count;
-    // What runs over a list's end is overwritten by the next, or left behind here.
+    // A last word may run over its list's end. The first words come last and overwrite that.
     Buffer<u8> padded(out.size() + sizeof(u64));
     for (size_t k = words.size() / count; k-- > 0;) {
       u8* to = &padded[k * sizeof(u64)];

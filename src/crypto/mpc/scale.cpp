@@ -75,7 +75,7 @@ template <class Lane, size_t kBits = 8 * sizeof(Lane)>
 void sum_rows(ot::Hash& hash, const Block* leaves, std::span<u64> u, std::span<u64> v) {
   constexpr size_t kLanes = sizeof(Block) / sizeof(Lane);
   constexpr bool kJoins = kBits == 24;
-  constexpr size_t kColumns = kJoins ? 40 : 32;  // at once, so that up to 32 are hashed
+  constexpr size_t kColumns = kJoins ? 40 : 32;  // at once; of 40, 30 are hashed and 10 joined
   std::array<Column, kColumns> columns;
   for (size_t first = 0; first < u.size(); first += kColumns * kLanes) {
     const size_t size = std::min(kColumns * kLanes, u.size() - first);

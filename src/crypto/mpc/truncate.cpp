@@ -9,7 +9,8 @@ namespace cryptogen::mpc {
 namespace {
 
 // The client rounds down and the server up. The server's dropped bits are uniform, so they are the
-// dither of a stochastic rounding. A negative `shift` adds fraction bits.
+// dither of a stochastic rounding. Only those far under a prepared layer's own error may be zero.
+// A negative `shift` adds fraction bits.
 Shares shift_right(const Party& party, Shares x, int shift) {
   const Ring ring = Ring::power_of_two(std::min(x.ring.bits() - shift, 64));
   const u64 round_up = party.is_client() || shift < 0 ? 0 : low_mask(shift);

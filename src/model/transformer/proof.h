@@ -10,7 +10,7 @@
 namespace cryptogen::model {
 
 /// Raise it whenever any family's bounds change, so that proofs on disk are made again.
-constexpr u64 kProofVersion = 1;
+constexpr u64 kProofVersion = 2;
 
 /// What one block's proof has found. Its bound for the residual is what it can add to that norm.
 class BlockProof {

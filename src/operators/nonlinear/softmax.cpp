@@ -91,7 +91,7 @@ double Softmax::sum_bound(size_t length) const {
 }
 
 he::Noise Softmax::noise(const he::Context& context, size_t scores) {
-  // Each slice ends in an upload that may be as short, and so as noisy, as one score's.
+  // Each slice may end in an upload of one score.
   return convert::inner_products_noise(context, scores, 1) +
          convert::inner_products_noise(context, 1, 1) * ceil_div(scores, kSoftmaxSlice);
 }

@@ -52,6 +52,20 @@ TEST_F(ExitTest, TheNoiseDoesNotDependOnTheWeights) {
                                       open(sanitiser.sanitise(context, loud, prg)).noise));
 }
 
+TEST_F(ExitTest, WhatLiesBetweenAStrideIsUniform) {
+  Ciphertext ciphertext = encrypt(random_slots());
+  ciphertext.stride = 2;
+  const test::Opened opened = open(sanitiser.sanitise(context, ciphertext, prg));
+  // The flood stays within a quarter of the gap between two messages, and a uniform c0 fills it.
+  const double gap = context.parameters().delta();
+  std::vector<u64> places;
+  for (size_t j = 0; j < context.slots(); j += 2) {
+    ASSERT_LT(std::abs(opened.noise[j]), gap / 4);
+    places.push_back(static_cast<u64>((opened.noise[j + 1] / gap + 0.5) * 1024) % 1024);
+  }
+  EXPECT_TRUE(test::looks_uniform(places, 1024));
+}
+
 TEST_F(ExitTest, TheFloodIsThreeUniformsWithinAQuarterOfTheGap) {
   const test::Opened opened = open(sanitiser.sanitise(context, encrypt(random_slots()), prg));
   const double width = std::ldexp(1.0, context.parameters().flood_bits());

@@ -343,6 +343,10 @@ TEST(Messages, LookUniformWhateverTheInputs) {
         [&] { uniform(scale_rows(party, x, Rows(64, 64), x.slice(0, 64), 16).values); },
         [&] { scale_rows(party, x, Rows(64, 64), x.slice(0, 64), 8); },
         [&] {
+          const Shares wide{bits(32), 0, Words(kCount)};  // Its digits take rows of 4 to 1 bytes.
+          scale_rows(party, wide, Rows(64, 64), wide.slice(0, 64), 32);
+        },
+        [&] {
           uniform(look_up(party, {&table, 1}, x.values)[0]);
         },
         [&] { uniform(evaluate_garbled(party, circuit, x.values, x.ring)); }};

@@ -19,7 +19,8 @@ he::Noise spent_by(convert::ShareConverter& converter) {
 TEST(Products, AreExactAtEveryFillOfTheSlotsAndWithinTheirNoise) {
   with_converter([](mpc::Party& party, convert::ShareConverter& converter) {
     const mpc::Ring ring = converter.ring();
-    for (const size_t count : {1, 257, 2048, 2049, 4096, 4097, 8192, 8200, 20000}) {
+    for (const size_t count :
+         {1, 128, 129, 256, 257, 1024, 2048, 2049, 4096, 4097, 8192, 8200, 20000}) {
       const test::Integers x = test::integers_under(i64{1} << 36, count, count);
       const test::Integers y = test::integers_under(i64{1} << 36, count, count + 1);
       test::Integers expected(count);

@@ -7,7 +7,7 @@ namespace cryptogen::nonlinear {
 template <class Body>
 void with_converter(Body body) {
   const he::Context context;
-  test::with_converters(context, convert::ShareConverter::kShortest.rotation_steps(context), body);
+  test::with_converters(context, {}, body);
 }
 
 }  // namespace cryptogen::nonlinear
