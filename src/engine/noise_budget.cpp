@@ -71,8 +71,8 @@ he::Noise NoiseBudget::of(Step step, attention::Switching switching) const {
 bool NoiseBudget::fits(Step step, attention::Switching switching) const {
   // This overstates the noise: it adds full tails to every sequence, though a chunk has none and
   // `spans` has counted a token's already. The excess covers what `of` leaves out, which is the
-  // sanitiser's own encryptions of zero, the cache's returns, and the shorter uploads of a last
-  // block with fewer rows. Together those are under 2^-15 of the allowance.
+  // sanitiser's own encryptions of zero and the cache's returns. Together those are under 2^-15 of
+  // the allowance.
   return of(step, switching) + tails(tail_limit_, switching) * step.size() <=
          he::Sanitiser::allowance(*context_, tokens_in(step));
 }

@@ -87,7 +87,11 @@ mpc::Words InnerProducts::finish() && {
                                     part.pack(values_, length_, upload, slots);
                                   });
     he::Ciphertext product = std::move(evaluator.multiply(own, {&theirs, 1}).front());
-    product.stride = uploads_[part.first_upload].stride;
+    if (part.repeats > 1) {
+      // The plaintext lies in the subring too, so no other coefficient reaches these.
+      product.stride = part.repeats;
+      product.noise = context.noise().times_plaintext(context.noise().fresh(), context.slots());
+    }
     return product;
   };
   const mpc::Ring ring = converter_->ring(plain_);

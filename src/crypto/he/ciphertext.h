@@ -10,7 +10,7 @@ struct Ciphertext {
   Poly c0, c1;
   Noise noise;
 
-  /// The equation holds only for the coefficients at multiples of this. No operation passes it on.
+  /// The equation holds only for the coefficients at multiples of this. It is for the Sanitiser.
   size_t stride = 1;
 
   /// An empty ciphertext is the start of a sum.

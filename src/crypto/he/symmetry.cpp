@@ -62,7 +62,7 @@ Ciphertext Symmetry::read(const Evaluator& evaluator, Reader& reader) const {
     }
   }
   if (!is_traced) {
-    sample.stride = repeats;
+    sample.noise = noise(context.noise());
     return sample;
   }
   Ciphertext trace;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <limits>
+
 #include "crypto/he/evaluator.h"
 
 namespace cryptogen::he {
@@ -13,13 +15,14 @@ namespace cryptogen::he {
 /// LWE Ciphertexts" (2021), stopped at a subring.
 ///
 /// What travels is a function of one whole fresh encryption, and no more of that is ever sent.
-/// Error: none. Cost: an upload's bytes over the order, and a key switch for each repeat.
+/// Error: none. Cost: an upload's bytes over the order, and the trace's key switch for each repeat.
 struct Symmetry {
   size_t repeats = 1;  ///< along each row: a power of two, the index of a Subring
   bool has_equal_rows = false;
 
-  /// Without the trace, which the equal rows need, only the subring's coefficients are right. That
-  /// serves for a product with a plaintext of the same symmetry, and takes no key switch.
+  /// Without the trace, `read` takes no key switch, and only the subring's coefficients are right.
+  /// They have a fresh encryption's noise, and the message divided by `repeats`. The rows must not
+  /// be equal, and the server may add no share.
   bool is_traced = true;
 
   size_t order() const { return has_equal_rows ? 2 * repeats : repeats; }
@@ -39,7 +42,8 @@ struct Symmetry {
 
   /// Of what `read` gives.
   Noise noise(const NoiseModel& model) const {
-    if (!is_traced) return model.fresh();
+    // The other coefficients have no bound, so the Sanitiser refuses whatever is made of them.
+    if (!is_traced && repeats > 1) return {std::numeric_limits<double>::infinity()};
     return model.fresh() * order() + model.key_switch() * (order() - 1);
   }
 };

@@ -58,6 +58,16 @@ TEST_F(ShortUpload, LooksUniformEvenOfZerosAndHasASeedOfItsOwn) {
   }
 }
 
+TEST_F(ShortUpload, CannotBeReturnedWholeWithoutItsTrace) {
+  const Symmetry symmetry{.repeats = 2, .is_traced = false};
+  const Bytes message = key.encrypt(context, Slots(context.slots()), symmetry, prg);
+  Reader reader(message);
+  const Ciphertext product = times_plaintext(symmetry.read(server, reader), random_slots());
+  Sanitiser sanitiser(server, test::seeded(2));
+  sanitiser.begin_step(1);
+  EXPECT_THROW(sanitiser.release({product}), Error);
+}
+
 TEST_F(ShortUpload, IsRefusedWithAResidueOutOfRange) {
   const Symmetry symmetry{4, true};
   const Bytes message(symmetry.sample_size(context), 0xff);

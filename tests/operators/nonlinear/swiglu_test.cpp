@@ -39,6 +39,16 @@ TEST(Products, AreExactAtEveryFillOfTheSlotsAndWithinTheirNoise) {
   });
 }
 
+TEST(Products, OfAShortUploadGiveUniformSharesEvenOfZeros) {
+  with_converter([](mpc::Party& party, convert::ShareConverter& converter) {
+    const mpc::Shares zeros{converter.ring(), 0, mpc::Words(256)};
+    mpc::Words shares;
+    while (shares.size() < 4096)
+      shares.append(convert::multiply(party, converter, zeros, zeros).values);
+    EXPECT_TRUE(test::looks_uniform(shares, zeros.ring.modulus()));
+  });
+}
+
 TEST(Products, EachTakesOnlyFreshCiphertextsAndGivesUniformSharesEvenOfZeros) {
   with_converter([](mpc::Party& party, convert::ShareConverter& converter) {
     const he::Context& context = converter.context();
