@@ -15,11 +15,14 @@
 
 namespace cryptogen {
 
-/// Calls `body(0)` to `body(count - 1)` as such a loop. No call may touch what another writes.
+/// Calls `body(0)` to `body(count - 1)` in a CRYPTOGEN_VECTORISED loop. No call may touch what
+/// another writes.
 template <class Body>
 [[gnu::flatten]] CRYPTOGEN_VECTORISED void for_indices(size_t count, const Body& body) {
   const Body own = body;  // A local copy's captures stay in registers.
+#ifndef __clang__
 #pragma GCC ivdep
+#endif
   for (size_t i = 0; i < count; ++i) own(i);
 }
 
