@@ -101,8 +101,6 @@ std::vector<Sanitiser::Release> Sanitiser::release(const Context& context,
 
 Sanitiser::Sanitised Sanitiser::sanitise(const Context& context, Ciphertext ciphertext,
                                          Prg& prg) const {
-  const size_t stride = ciphertext.stride;
-
   // 1. Add a fresh public-key encryption of zero, so that c1 is pseudorandom even given the secret.
   const auto blind = [&] {
     evaluator_->add(ciphertext, evaluator_->blind_public_key(prg));
@@ -125,7 +123,7 @@ Sanitiser::Sanitised Sanitiser::sanitise(const Context& context, Ciphertext ciph
 
   in_parallel(blind, mask_and_flood);
   context.add(ciphertext.c0, cover);
-  if (stride > 1) randomise_between(context, ciphertext.c0, stride, prg);
+  if (ciphertext.stride > 1) randomise_between(context, ciphertext.c0, ciphertext.stride, prg);
   return {std::move(ciphertext.c0), std::move(ciphertext.c1), std::move(mask)};
 }
 

@@ -11,8 +11,8 @@ constexpr int kStatisticalBits = 40;
 ///
 /// A computed ciphertext betrays the weights three times over: by its message, by its c1 and by its
 /// noise. Each has its own protection, and the client can simulate what is left from its key alone.
-/// If the ciphertext has a stride, the coefficients of c0 between those are replaced by uniform
-/// ones.
+/// If the ciphertext has a stride, each coefficient of c0 that is not at a multiple of it is
+/// replaced by a uniform one.
 ///
 /// It is then switched down to the first prime q0. A message is p / q0 times c0 + c1 s, rounded,
 /// and each party takes one of those terms as its share. So of c0 p / q0 the server keeps the whole

@@ -3,15 +3,8 @@
 #include <algorithm>
 
 #include "crypto/he/sampling.h"
-#include "crypto/he/subring.h"
 
 namespace cryptogen::he {
-
-std::vector<size_t> Symmetry::rotation_steps(const Context& context) const {
-  std::vector<size_t> steps = Subring::rotation_steps(context, repeats);
-  if (has_equal_rows) steps.push_back(context.encoder().row_swap());
-  return steps;
-}
 
 void Symmetry::repeat(std::span<u64> slots) const {
   const size_t row = slots.size() / 2;

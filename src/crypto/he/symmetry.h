@@ -27,9 +27,6 @@ struct Symmetry {
 
   size_t order() const { return has_equal_rows ? 2 * repeats : repeats; }
 
-  /// The rotations that `read` needs keys for.
-  std::vector<size_t> rotation_steps(const Context& context) const;
-
   /// Copies the first slots of a row, or of each, over those that must equal them.
   void repeat(std::span<u64> slots) const;
 
@@ -37,12 +34,13 @@ struct Symmetry {
   Poly orbit_sums(const Context& context, const Poly& b) const;
   size_t sample_size(const Context& context) const;
 
-  /// Reads such a sample and takes any trace. Throws ProtocolError if it is malformed.
+  /// Reads such a sample and takes any trace, by the keys of its Subring and of the rows' exchange.
+  /// Throws ProtocolError if it is malformed.
   Ciphertext read(const Evaluator& evaluator, Reader& reader) const;
 
   /// Of what `read` gives.
   Noise noise(const NoiseModel& model) const {
-    // The other coefficients have no bound, so the Sanitiser refuses whatever is made of them.
+    // Outside the subring the noise has no bound, so the Sanitiser refuses whatever is made of it.
     if (!is_traced && repeats > 1) return {std::numeric_limits<double>::infinity()};
     return model.fresh() * order() + model.key_switch() * (order() - 1);
   }

@@ -43,7 +43,7 @@ CRYPTOGEN_VECTORISED void add_pads(std::span<u64> words, size_t word, const Bloc
 }
 
 CRYPTOGEN_VECTORISED void add_choices(std::span<u64> flips, const Block* cots, int place) {
-  for (size_t i = 0; i < flips.size(); ++i) flips[i] ^= (cots[i].lo & 1) << place;
+  for (size_t i = 0; i < flips.size(); ++i) flips[i] ^= u64{choice_of(cots[i])} << place;
 }
 
 CRYPTOGEN_VECTORISED void add_blocks(std::span<Block> sums, const Block* terms) {

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "crypto/he/fixture.h"
+#include "crypto/he/subring.h"
 #include "cryptogen/error.h"
 #include "support/statistics.h"
 
@@ -11,7 +12,11 @@ namespace {
 
 class ShortUpload : public BfvFixture {
  protected:
-  const std::vector<size_t> all_steps = Symmetry{8, true}.rotation_steps(context);
+  const std::vector<size_t> all_steps = [this] {
+    std::vector<size_t> steps = Subring::rotation_steps(context, 8);
+    steps.push_back(context.encoder().row_swap());
+    return steps;
+  }();
   const Evaluator server{
       context, EvaluationKeys::read(context, all_steps, key.evaluation_keys(all_steps, prg))};
   const std::vector<Symmetry> symmetries = {{1, false}, {1, true},  {2, false},
